@@ -1,0 +1,49 @@
+"""The one error and the warnings that a user meets, and helpers for wording them."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from inspect import currentframe
+
+
+class BdpremError(ValueError):
+    """Something the user can put right. The message says what and how."""
+
+
+class BdpremWarning(UserWarning):
+    """A result was given, but there is a reason to look twice."""
+
+
+def warn(message: str) -> None:
+    """Issue a `BdpremWarning` that points at the first caller outside this package."""
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("bdprem_stan"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BdpremWarning, stacklevel=level)
+
+
+def first_few(items: Iterable[object], most: int = 5) -> str:
+    """List the first items and count the rest: 'a, b, c and 4 more'."""
+    listed = list(items)
+    shown = ", ".join(str(item) for item in listed[:most])
+    return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def did_you_mean(name: object, choices: Iterable[object]) -> str:
+    """A sentence, with a leading space, offering the nearest choice or else listing them."""
+    by_folded = {str(choice).casefold(): str(choice) for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f" Did you mean {by_folded[nearest[0]]!r}?"
+    return f" The choices are {first_few(map(repr, by_folded.values()), 12)}." if by_folded else ""
+
+
+def require_choice(argument: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse an argument that is not one of its named choices."""
+    listed = list(choices)
+    if not isinstance(value, str) or value not in listed:
+        raise BdpremError(
+            f"{argument}={value!r} is not known. Use one of {', '.join(map(repr, listed))}."
+        )
