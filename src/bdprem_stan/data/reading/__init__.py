@@ -1,0 +1,5 @@
+"""One reader for every table that the package takes."""
+
+from bdprem_stan.data.reading.table import read_table
+
+__all__ = ["read_table"]
