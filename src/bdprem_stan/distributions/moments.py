@@ -1,0 +1,52 @@
+"""The moments of section 2.3, and those of the true count given its report."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import survivors
+from .arguments import counts, flatten, non_negative
+from .pmfs import require_possible
+
+
+def population_mean(typical_mean: ArrayLike, effect_variance: ArrayLike = 0.0) -> np.ndarray:
+    """nu, the mean of Z and of Y over subjects.
+
+    `typical_mean` is exp(x'alpha), and `effect_variance` is h' D_beta h.
+    """
+    variance = non_negative("effect_variance", effect_variance)
+    return non_negative("typical_mean", typical_mean) * np.exp(variance / 2)
+
+
+def reported_variance(
+    nu: ArrayLike, rate: ArrayLike, effect_variance: ArrayLike = 0.0
+) -> np.ndarray:
+    """Var(Y) over subjects, of which 2 * rate * nu is reporting error.
+
+    With a random rate, pass its mean exp(w'psi + D_epsilon / 2) as `rate`.
+    """
+    nu, variance = non_negative("nu", nu), non_negative("effect_variance", effect_variance)
+    return (1 + 2 * non_negative("rate", rate)) * nu + nu**2 * np.expm1(variance)
+
+
+def reported_covariance(
+    nu_j: ArrayLike, nu_k: ArrayLike, effect_covariance: ArrayLike
+) -> np.ndarray:
+    """Cov(Y_j, Y_k) for two visits of one subject; `effect_covariance` is h_j' D_beta h_k."""
+    return non_negative("nu_j", nu_j) * non_negative("nu_k", nu_k) * np.expm1(effect_covariance)
+
+
+def true_count_moments(
+    y: ArrayLike, mean: ArrayLike, rate: ArrayLike
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of Z given Y = y."""
+    shape, (y, mean, rate) = flatten(
+        y=counts("y", y), mean=non_negative("mean", mean), rate=non_negative("rate", rate)
+    )
+    require_possible(y, mean)
+    alive, variance, unsure = y.astype(float), np.zeros(y.size), (y > 1) & (rate > 0)
+    log_x = survivors.log_x(np.log(mean[unsure]), np.log(rate[unsure]))
+    _, alive[unsure], variance[unsure] = survivors.summarize(y[unsure], log_x)
+    dead = mean * (rate / (1 + rate))
+    return (alive + dead).reshape(shape)[()], (variance + dead).reshape(shape)[()]

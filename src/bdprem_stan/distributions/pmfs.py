@@ -1,0 +1,74 @@
+"""Log probabilities of the report given the truth, of the report, and of the truth given it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, xlogy
+
+from ..errors import BdpremError
+from . import survivors
+from .arguments import counts, flatten, non_negative
+
+
+def bd_logpmf(y: ArrayLike, z: ArrayLike, rate: ArrayLike) -> np.ndarray:
+    """log P(Y = y | Z = z): the birth-death transition probability of Appendix A."""
+    shape, (y, z, rate) = flatten(
+        y=counts("y", y), z=counts("z", z), rate=non_negative("rate", rate)
+    )
+    out = np.where(y == z, 0.0, -np.inf)  # right as it stands where the rate or z is zero
+    live = (rate > 0) & (z > 0)
+    log_rate = np.log(np.where(live, rate, 1.0))
+    out[live] = -((z + y) * np.logaddexp(0.0, -log_rate))[live]  # v^(z+y)
+    summed = live & (y > 0)
+    out[summed] += _log_mixture(y[summed], z[summed], log_rate[summed])
+    return out.reshape(shape)[()]
+
+
+def _log_mixture(y: np.ndarray, z: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
+    """log of the sum over j of C(z, j) C(y-1, j-1) lambda^(-2j)."""
+    last = np.minimum(y, z)
+    # Successive terms are equal where (z - j)(y - j) = lambda^2 j (j + 1).
+    square, product = np.exp(2 * np.minimum(log_rate, 100)), y * z.astype(float)
+    root = np.sqrt((y - z).astype(float) ** 2 + square * (2 * (y + z) + square + 4 * product))
+    mode = np.clip(np.ceil(2 * product / (y + z + square + root)), 1, last).astype(np.int64)
+    spread = (2 / mode + 1 / (y - mode + 1) + 1 / (z - mode + 1)) ** -0.5
+
+    def log_term(j: np.ndarray, i: np.ndarray) -> np.ndarray:
+        ways = survivors.log_choose(z[i], j) + survivors.log_choose(y[i] - 1, j - 1)
+        return ways - 2 * j * log_rate[i]
+
+    return survivors.window_sum(log_term, mode, spread, last)[0]
+
+
+def marginal_logpmf(y: ArrayLike, mean: ArrayLike, rate: ArrayLike) -> np.ndarray:
+    """log P(Y = y) with Z ~ Poisson(mean) summed out: the Polya-Aeppli distribution."""
+    shape, (y, mean, rate) = flatten(
+        y=counts("y", y), mean=non_negative("mean", mean), rate=non_negative("rate", rate)
+    )
+    out = _poisson_logpmf(y, mean)
+    live = (rate > 0) & (mean > 0)
+    out[live] = -(mean / (1 + rate))[live]
+    summed = live & (y > 0)
+    y, log_rate = y[summed], np.log(rate[summed])
+    log_sum = survivors.summarize(y, survivors.log_x(np.log(mean[summed]), log_rate))[0]
+    out[summed] += log_sum - y * np.logaddexp(0.0, -log_rate)
+    return out.reshape(shape)[()]
+
+
+def true_count_logpmf(z: ArrayLike, y: ArrayLike, mean: ArrayLike, rate: ArrayLike) -> np.ndarray:
+    """log P(Z = z | Y = y), by Bayes' rule."""
+    z, mean = counts("z", z), non_negative("mean", mean)
+    flatten(z=z, y=counts("y", y), mean=mean, rate=non_negative("rate", rate))
+    require_possible(counts("y", y), mean)
+    return _poisson_logpmf(z, mean) + bd_logpmf(y, z, rate) - marginal_logpmf(y, mean, rate)
+
+
+def require_possible(y: np.ndarray, mean: np.ndarray) -> None:
+    """Refuse to condition on a report that cannot happen."""
+    if ((y > 0) & (mean == 0)).any():
+        raise BdpremError("y > 0 cannot be reported when mean is 0. Give a positive mean.")
+
+
+def _poisson_logpmf(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    return xlogy(count, mean) - mean - gammaln(count + 1)
