@@ -1,0 +1,134 @@
+"""Terms to a matrix with named columns, coding categories against their first level."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import combinations, product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from bdprem_stan.data import limits
+from bdprem_stan.data.columns import name_rows
+from bdprem_stan.data.formula.syntax import Node
+from bdprem_stan.data.formula.terms import Term
+from bdprem_stan.data.formula.variables import Variables
+from bdprem_stan.errors import BdpremError
+
+
+class Factor(NamedTuple):
+    """One of the things that a column multiplies: a level's indicator, or a column of numbers."""
+
+    node: Node
+    position: int = 0
+    contrast: bool = False
+
+
+Column = tuple[Factor, ...]
+
+
+def layout(terms: tuple[Term, ...], variables: Variables) -> dict[str, Column]:
+    """The columns of these terms by name, a term's first variable changing fastest."""
+    blocks = [
+        [_factors(node, contrast, variables) for node, contrast in block.items()]
+        for block in _blocks(terms, variables)
+    ]
+    size, rows = sum(prod(map(len, block)) for block in blocks), len(variables.frame)
+    if size > limits.MAX_TERMS:
+        raise BdpremError(
+            f"The formula's categories and interactions make {size:,} terms, and the limit is "
+            f"{limits.MAX_TERMS:,}. Use fewer interactions, or merge levels."
+        )
+    if size * rows > limits.MAX_CELLS:
+        raise BdpremError(
+            f"{rows:,} rows by {size:,} terms is past the limit of {limits.MAX_CELLS:,} cells. "
+            "Use fewer rows or terms."
+        )
+    columns = [column[::-1] for block in blocks for column in product(*block[::-1])]
+    names = [":".join(_name(f, variables) for f in column) or "Intercept" for column in columns]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise BdpremError(
+            f"Two terms would both be called {repeated[0]!r}. Drop one, or rename its column."
+        )
+    return dict(zip(names, columns, strict=True))
+
+
+def fill(columns: dict[str, Column], variables: Variables) -> np.ndarray:
+    """The matrix of those columns."""
+    matrix = np.ones((len(variables.frame), len(columns)))
+    for j, (name, column) in enumerate(columns.items()):
+        values = np.ones(len(matrix))
+        for node, position, _ in column:
+            variable = variables[node]
+            with np.errstate(all="ignore"):
+                if variable.levels:
+                    values *= variable.values == position
+                else:
+                    values *= (
+                        variable.values[:, position]
+                        if variable.values.ndim > 1
+                        else variable.values
+                    )
+        if (bad := ~(np.abs(values) < 1e150)).any():  # beyond this a variance overflows
+            raise BdpremError(
+                f"{name} is too large to compute with in {name_rows(variables.frame.index[bad])}. "
+                "Correct those rows, or rescale it."
+            )
+        matrix[:, j] = values + 0.0  # so that -0.0 and 0.0 give one digest
+    return matrix
+
+
+def meaning(column: Column, variables: Variables) -> str:
+    """What a column measures, with the reference levels and constants that its name leaves out."""
+    parts = []
+    for factor in column:
+        text, levels = _name(factor, variables), variables[factor.node].levels
+        if factor.contrast:
+            text += f" against {levels[0]!r}"
+        for node in factor.node.walk():
+            constants = variables.learned.get(node.text, []) if node.kind == "call" else []
+            if constants and not isinstance(constants[0], str):
+                text += f" with {node.value} constants {', '.join(f'{c:.10g}' for c in constants)}"
+        parts.append(text)
+    return " by ".join(sorted(parts)) or "Intercept"
+
+
+def _blocks(terms: tuple[Term, ...], variables: Variables) -> Iterator[dict[Node, bool]]:
+    """Decide which categories of each term drop their first level (True) and which keep all.
+
+    With every level kept, a term spans one piece for each subset of its categories, each piece
+    being a product of contrasts. A term gets the pieces that no earlier term has. Two pieces
+    that differ by one category are then the same as one in which that category keeps all levels.
+    """
+    spanned: set[frozenset[Node]] = set()
+    for term in terms:
+        categories = [node for node in term if variables[node].levels]
+        numbers = dict.fromkeys((node for node in term if node not in categories), False)
+        pieces = []
+        for size in range(len(categories) + 1):
+            for subset in combinations(categories, size):
+                if (key := frozenset([*numbers, *subset])) not in spanned:
+                    spanned.add(key)
+                    pieces.append(numbers | dict.fromkeys(subset, True))
+        for category in categories:
+            for piece in [piece for piece in pieces if category not in piece]:
+                if (partner := piece | {category: True}) in pieces:
+                    pieces[pieces.index(partner)][category] = False
+                    pieces.remove(piece)
+        for piece in pieces:
+            yield {node: piece[node] for node in term if node in piece}
+
+
+def _factors(node: Node, contrast: bool, variables: Variables) -> list[Factor]:
+    variable = variables[node]
+    width = len(variable.levels) or prod(variable.values.shape[1:])
+    return [Factor(node, position, contrast) for position in range(int(contrast), width)]
+
+
+def _name(factor: Factor, variables: Variables) -> str:
+    variable = variables[factor.node]
+    if variable.levels:
+        return f"{variable.name}[{variable.levels[factor.position]}]"
+    return f"{variable.name}[{factor.position + 1}]" if variable.values.ndim > 1 else variable.name

@@ -1,0 +1,235 @@
+"""The algebra of model formulas: a tree to its response, terms, offsets and random effects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+from bdprem_stan.data import limits
+from bdprem_stan.data.formula.functions import CATEGORY_FUNCTIONS, check_calls
+from bdprem_stan.data.formula.syntax import Node, parse
+from bdprem_stan.errors import BdpremError
+
+Term = tuple[Node, ...]
+"""The variables that a term multiplies. The intercept has none."""
+
+_EXAMPLE = "'visits ~ arm * wave + (1 | person)'"
+
+
+@dataclass(frozen=True)
+class Formula:
+    """What a formula asks for. Terms run from the intercept to the highest interactions."""
+
+    response: Node | None = None
+    fixed: tuple[Term, ...] = ()
+    offsets: tuple[Node, ...] = ()
+    random: tuple[Term, ...] = ()
+    group: str | None = None
+
+    @property
+    def variables(self) -> list[Node]:
+        """Everything on the right that is computed from columns, but for the grouping factor."""
+        return list(dict.fromkeys(chain(*self.fixed, *self.random, self.offsets)))
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that those variables need."""
+        return list(dict.fromkeys(name for node in self.variables for name in node.columns()))
+
+
+def mean_formula(text: object) -> Formula:
+    """Read the formula of the true count's mean."""
+    formula = _read(text, "formula")
+    response = formula.response
+    if response is None or not response.columns():
+        raise BdpremError(
+            f"The formula needs the reported count on the left of ~, as in {_EXAMPLE}."
+        )
+    if response.kind not in ("name", "call"):
+        raise BdpremError(
+            f"The left of ~ must be one count, but is {response.text}. "
+            "Put arithmetic inside I(), as in I(a + b)."
+        )
+    return formula
+
+
+def reporting_formula(text: object) -> Formula:
+    """Read the formula of the birth-death rate."""
+    formula = _read(text, "reporting")
+    if formula.response is not None:
+        raise BdpremError(
+            "The reporting formula takes nothing on the left of ~. Write it as '~ mode'."
+        )
+    if formula.offsets:
+        raise BdpremError(
+            "The reporting formula cannot have an offset. Offsets belong to the mean."
+        )
+    if formula.random not in ((), ((),)):
+        raise BdpremError(
+            "The reporting formula can have a random intercept but no random slopes. "
+            f"Write (1 | {formula.group})."
+        )
+    return formula
+
+
+def _read(text: object, argument: str) -> Formula:
+    if not isinstance(text, str):
+        raise BdpremError(
+            f"{argument} must be text, such as {_EXAMPLE}, not {type(text).__name__}."
+        )
+    response, right = None, parse(text)
+    check_calls(right)
+    if right.kind == "prefix" and right.value == "~":
+        right = right.args[0]
+    elif right.operators == ("~",):
+        response, right = right.args
+    expansion = _Expansion()
+    fixed = expansion.with_intercept(right)
+    if not fixed:
+        raise BdpremError(f"{argument}={text!r} leaves no fixed term. Keep the intercept at least.")
+    return Formula(response, fixed, tuple(expansion.offsets), *_random_effects(expansion.bars))
+
+
+def _random_effects(bars: list[Node]) -> tuple[tuple[Term, ...], str | None]:
+    if not bars:
+        return (), None
+    groups = list(dict.fromkeys(_group(bar) for bar in bars))
+    if len(groups) > 1:
+        raise BdpremError(
+            f"The model has one grouping factor, the subject, but the formula has {groups[0]!r} "
+            f"and {groups[1]!r}. Keep the subject, and enter the other as a category with C()."
+        )
+    if len(bars) > 1 or bars[0].operators == ("||",):
+        raise BdpremError(
+            "A subject's random effects are always correlated in this model, so neither || nor "
+            f"separate brackets can be honoured. Write them together: (1 + x | {groups[0]})."
+        )
+    inner = _Expansion()
+    terms = inner.with_intercept(bars[0].args[0])
+    if inner.bars or inner.offsets or not terms:
+        raise BdpremError(f"({bars[0].text}) needs plain terms before the bar, such as 1 + wave.")
+    return terms, groups[0]
+
+
+def _group(bar: Node) -> str:
+    group = bar.args[1]
+    if group.kind == "call" and group.value in CATEGORY_FUNCTIONS and len(group.args) == 1:
+        group = group.args[0]
+    if len(bar.args) > 2 or group.kind != "name":
+        raise BdpremError(
+            f"The model has one grouping factor, so ({bar.text}) cannot be honoured. "
+            "After the bar, name one column that identifies the subject."
+        )
+    return group.value
+
+
+class _Expansion:
+    """Expands one side of a formula, setting its offsets and random effects aside."""
+
+    def __init__(self) -> None:
+        self.intercept = True
+        self.offsets: list[Node] = []
+        self.bars: list[Node] = []
+
+    def with_intercept(self, node: Node) -> tuple[Term, ...]:
+        terms = sorted(self.expand(node, sign=1), key=len)
+        return ((), *terms) if self.intercept else tuple(terms)
+
+    def expand(self, node: Node, sign: int) -> list[Term]:
+        """`sign` is 1 where terms are added, -1 where removed, and 0 inside an interaction."""
+        first = node.operators[0] if node.operators else None
+        if node.kind == "brackets":
+            inner = node.args[0]
+            if inner.operators[:1] not in (("|",), ("||",)):
+                return self.expand(inner, sign)
+            return self.set_aside(self.bars, inner, sign, f"The random effects {node.text}")
+        if node.kind == "call" and node.value == "offset":
+            if len(node.args) != 1:
+                raise BdpremError(f"{node.text} needs one argument, as in offset(log(days)).")
+            return self.set_aside(self.offsets, node.args[0], sign, node.text)
+        if node.kind == "number" and node.value in ("0", "1") and sign:
+            self.intercept = (node.value == "1") == (sign > 0)
+            return []
+        if node.kind == "name" and node.value == ".":
+            raise BdpremError("A formula cannot use . for all other columns. Name each one.")
+        if node.kind in ("name", "call") and node.columns():
+            return [(node,)]
+        if node.kind == "prefix" and node.value in "+-":
+            return self.add([node.value], node.args, sign)
+        if first in ("+", "-"):
+            return self.add(["+", *node.operators], node.args, sign)
+        if first in ("*", "/", ":"):
+            return self.multiply(node)
+        if first == "^":
+            return self.power(node)
+        if first in ("|", "||"):
+            raise BdpremError(f"Random effects go in brackets of their own, as in {_EXAMPLE}.")
+        if "~" in (first, node.value):
+            raise BdpremError(f"A formula has one ~, as in {_EXAMPLE}.")
+        raise BdpremError(
+            f"{node.text} cannot be a term. Arithmetic and comparisons of columns go inside I(), "
+            "as in I(age / 10), and a name with spaces goes in `backticks`."
+        )
+
+    def set_aside(self, pile: list[Node], node: Node, sign: int, what: str) -> list[Term]:
+        if sign != 1:
+            raise BdpremError(f"{what} can only be added to a formula, with +.")
+        if node not in pile:
+            pile.append(node)
+        return []
+
+    def add(self, operators: list[str], args: tuple[Node, ...], sign: int) -> list[Term]:
+        terms: dict[frozenset[Node], Term] = {}
+        for operator, arg in zip(operators, args, strict=True):
+            for term in self.expand(arg, sign if operator == "+" else -sign):
+                if operator == "+":
+                    terms.setdefault(frozenset(term), term)
+                else:
+                    terms.pop(frozenset(term), None)
+            _check_size(len(terms))
+        return list(terms.values())
+
+    def multiply(self, node: Node) -> list[Term]:
+        left = self.expand(node.args[0], 0)
+        for operator, arg in zip(node.operators, node.args[1:], strict=True):
+            right = self.expand(arg, 0)
+            outer = [tuple(chain(*left))] if operator == "/" else left
+            kept = {"*": left + right, "/": left, ":": []}[operator]
+            left = _distinct(chain(kept, (a + b for a in outer for b in right)))
+        return left
+
+    def power(self, node: Node) -> list[Term]:
+        base, order = self.expand(node.args[0], 0), node.args[-1]
+        whole = order.kind == "number" and order.value in list("123456789")
+        if len(base) < 2 or len(node.args) > 2 or not whole:
+            raise BdpremError(
+                "In a formula ^ gives the interactions of several terms, as in (a + b + c)^2. "
+                f"For a power write I({node.text})."
+            )
+        terms = base
+        for _ in range(int(order.value) - 1):
+            terms = _distinct(a + b for a in terms for b in base)
+        return terms
+
+
+def _distinct(terms: Iterable[Term]) -> list[Term]:
+    seen: dict[frozenset[Node], Term] = {}
+    for term in terms:
+        variables = frozenset(term)
+        if len(variables) > limits.MAX_INTERACTION:
+            raise BdpremError(
+                f"The formula has an interaction of {len(variables)} variables, and the limit is "
+                f"{limits.MAX_INTERACTION}. Use + in place of some * or :."
+            )
+        seen.setdefault(variables, tuple(dict.fromkeys(term)))
+        _check_size(len(seen))
+    return list(seen.values())
+
+
+def _check_size(terms: int) -> None:
+    if terms > limits.MAX_TERMS:
+        raise BdpremError(
+            f"The formula expands to more than {limits.MAX_TERMS:,} terms, which is the limit. "
+            "Use fewer interactions."
+        )

@@ -1,0 +1,12 @@
+"""The sizes past which input is refused. docs/limits.md lists them."""
+
+MAX_ROWS = 5_000_000
+MAX_COUNT = 10_000_000
+MAX_LEVELS = 200
+MAX_TERMS = 1_000
+MAX_RANDOM_TERMS = 30
+MAX_CELLS = 200_000_000  # rows times terms, in one matrix
+MAX_INTERACTION = 8  # variables in one interaction
+MAX_BASIS = 30  # columns of one polynomial or spline
+MAX_FORMULA_LENGTH = 20_000
+MAX_NESTING = 40

@@ -1,0 +1,72 @@
+"""The one rule for missing values: a row needs every column that the model uses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bdprem_stan.data import limits
+from bdprem_stan.data.columns import is_blank, is_coded, label, locate, name_rows
+from bdprem_stan.errors import BdpremError
+
+
+def codes_by_column(
+    missing_codes: Any, table: pd.DataFrame, names: list[str], group: str | None
+) -> dict[str, list[str]]:
+    """The user's missing codes as labels, for each of the columns in use."""
+    if missing_codes is None:
+        return {}
+    if not isinstance(missing_codes, Mapping):
+        return {name: _labels(missing_codes) for name in names if name != group}
+    by_position: dict[int, list[str]] = {}
+    for name, codes in missing_codes.items():
+        by_position.setdefault(locate(table, str(name)), []).extend(_labels(codes))
+    return {name: by_position[j] for name in names if (j := locate(table, name)) in by_position}
+
+
+def _labels(codes: Any) -> list[str]:
+    listed = list(codes) if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+    if not all(isinstance(code, str | Real) for code in listed):
+        raise BdpremError(
+            "missing_codes takes a list such as [98, 99], or a list for each column, such as "
+            f"{{'partners': [98, 99]}}, not {codes!r}."
+        )
+    return [label(code) for code in listed]
+
+
+def complete_rows(
+    table: pd.DataFrame, names: list[str], codes: dict[str, list[str]], *, refusal: str | None
+) -> tuple[pd.DataFrame, np.ndarray, dict[str, int]]:
+    """The named columns of the complete rows, which rows those are, and why the rest are not.
+
+    A row is counted once, under its first reason. Given a `refusal`, a missing value is an error
+    that ends with it.
+    """
+    if len(table) > limits.MAX_ROWS:
+        raise BdpremError(
+            f"The data have {len(table):,} rows, and the limit is {limits.MAX_ROWS:,}."
+        )
+    frame = table.iloc[:, [locate(table, name) for name in names]].set_axis(names, axis=1)
+    keep, dropped = np.ones(len(frame), dtype=bool), {}
+    for name in names:
+        for reason, rows in (
+            (f"missing {name}", is_blank(frame[name])),
+            (f"missing code in {name}", is_coded(frame[name], codes.get(name, []))),
+        ):
+            if lost := int((rows & keep).sum()):
+                if refusal:
+                    raise BdpremError(
+                        f"Column {name!r} is missing in {name_rows(frame.index[rows])}. {refusal}"
+                    )
+                dropped[reason] = lost
+                keep &= ~rows
+    return frame.loc[keep], keep, dropped
+
+
+def explain(dropped: dict[str, int]) -> str:
+    """The reasons for dropping rows, each with its number of rows."""
+    return ", ".join(f"{reason} ({rows:,})" for reason, rows in dropped.items())

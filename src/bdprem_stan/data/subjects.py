@@ -1,0 +1,56 @@
+"""Subject identifiers: one label for each subject, however it was typed, in a natural order."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bdprem_stan.data.columns import distinct_labels, name_cells
+from bdprem_stan.errors import BdpremError
+
+_WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0")
+
+
+def number_subjects(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each row's subject as a position in the ordered labels, and those labels."""
+    codes, labels = _labels(column)
+    subjects = tuple(sorted(set(labels), key=_natural))
+    return _positions(labels, subjects)[codes], subjects
+
+
+def find_subjects(column: pd.Series, subjects: tuple[str, ...]) -> np.ndarray:
+    """Each row's position among the fitted subjects."""
+    codes, labels = _labels(column)
+    found = _positions(labels, subjects)[codes]
+    if (found < 0).any():
+        raise BdpremError(
+            f"Column {column.name!r} has subjects that the model was not fitted to: "
+            f"{name_cells(column[found < 0])}."
+        )
+    return found
+
+
+def _labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    if column.dtype.kind == "f" and (vague := column.abs().to_numpy() >= 2**53).any():
+        raise BdpremError(
+            f"Column {column.name!r} has identifiers too long to be told apart as decimal "
+            f"numbers: {name_cells(column[vague])}. Store them as text."
+        )
+    codes, labels = distinct_labels(column)
+    if all(map(_WHOLE_FLOAT.fullmatch, labels)):
+        labels = [text.removesuffix(".0") for text in labels]
+    return codes, labels
+
+
+def _positions(labels: list[str], subjects: tuple[str, ...]) -> np.ndarray:
+    position = {subject: i for i, subject in enumerate(subjects)}
+    return np.array([position.get(text, -1) for text in labels], dtype=np.int64)
+
+
+def _natural(text: str) -> tuple[list[object], str]:
+    """Sorts runs of digits by their value, so that s2 comes before s10."""
+    pieces = re.split(r"([0-9]+)", text)
+    digits = [(len(run.lstrip("0")), run.lstrip("0")) for run in pieces[1::2]]
+    return [*zip(pieces[::2], [*digits, (-1, "")], strict=True)], text
