@@ -1,3 +1,53 @@
-"""The birth-death Poisson random effects model for misreported longitudinal counts."""
+"""The birth-death Poisson random effects model for misreported longitudinal counts.
+
+The names here are the public interface. Each is imported when first used, so that importing the
+package and starting its command line cost nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import datasets as datasets
+    from . import distributions as distributions
+    from .errors import BdpremError as BdpremError
+    from .errors import BdpremWarning as BdpremWarning
+    from .fit.fit import Fit as Fit
+    from .fit.fit import load_fit as load_fit
+    from .model.model import Model as Model
+    from .model.prior import Prior as Prior
+    from .sampling import fit_bdprem as fit_bdprem
+    from .sampling import fit_negbin as fit_negbin
+    from .sampling import fit_prem as fit_prem
+    from .sampling import sample as sample
 
 __version__ = "0.1.0"
+
+# Each public name, and the module that holds it. A sub-package is its own home.
+_HOMES = {
+    "BdpremError": "errors",
+    "BdpremWarning": "errors",
+    "Fit": "fit.fit",
+    "Model": "model.model",
+    "Prior": "model.prior",
+    "datasets": "datasets",
+    "distributions": "distributions",
+    "fit_bdprem": "sampling",
+    "fit_negbin": "sampling",
+    "fit_prem": "sampling",
+    "load_fit": "fit.fit",
+    "sample": "sampling",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = import_module(f"{__name__}.{_HOMES[name]}")
+    return module if name == _HOMES[name] else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

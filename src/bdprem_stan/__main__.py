@@ -1,0 +1,6 @@
+"""`python -m bdprem_stan` is the `bdprem` command."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

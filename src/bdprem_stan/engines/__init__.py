@@ -1,0 +1,1 @@
+"""Samplers. Each engine module has `run(model, settings) -> Run`."""

@@ -1,0 +1,71 @@
+"""The sampler's settings, checked."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from ..errors import BdpremError, did_you_mean, require_choice
+from ..runtime import available_cores
+
+ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
+LARGEST_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves a setting to the engine. `draws` and `warmup` count for each chain."""
+
+    engine: str = "auto"
+    chains: int = 4
+    draws: int = 1000
+    warmup: int | None = None
+    seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
+    cores: int = field(default_factory=available_cores)
+    progress: bool = True
+    adapt_delta: float | None = None
+    max_treedepth: int | None = None
+    thin: int | None = None
+    thin_effects: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("engine", self.engine, ENGINES)
+        ranges = {
+            "chains": (1, 1000),
+            "draws": (4, 10**8),
+            "warmup": (0, 10**8),
+            "seed": (0, LARGEST_SEED),
+            "cores": (1, 10**6),
+            "max_treedepth": (1, 30),
+            "thin": (1, 10**6),
+            "thin_effects": (1, self.draws),
+        }
+        for name, (low, high) in ranges.items():
+            value = getattr(self, name)
+            if value is None:
+                continue
+            if (
+                not isinstance(value, Integral)
+                or isinstance(value, bool)
+                or not low <= int(value) <= high
+            ):
+                raise BdpremError(
+                    f"{name} must be a whole number from {low} to {high:,}; got {value!r}."
+                )
+            object.__setattr__(self, name, int(value))
+        delta = self.adapt_delta
+        if delta is not None and not (isinstance(delta, Real) and 0 < delta < 1):
+            raise BdpremError(f"adapt_delta must lie between 0 and 1, such as 0.95; got {delta!r}.")
+        object.__setattr__(self, "adapt_delta", None if delta is None else float(delta))
+        object.__setattr__(self, "cores", min(self.cores, self.chains, available_cores()))
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Settings:
+        """Settings from a user's keyword arguments, where None asks for the default."""
+        known = [setting.name for setting in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise BdpremError(f"{name!r} is not a sampler setting.{did_you_mean(name, known)}")
+        return cls(**{name: value for name, value in keywords.items() if value is not None})

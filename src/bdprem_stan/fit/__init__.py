@@ -1,0 +1,1 @@
+"""A fitted model: its record, summaries, true counts, predictions and storage."""

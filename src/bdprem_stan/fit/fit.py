@@ -1,0 +1,105 @@
+"""The record of a fit."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engines.posterior import Posterior
+from ..model.model import FAMILIES, Model
+from . import diagnostics, true_counts
+from .intervals import describe
+
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    """A model with draws from its posterior.
+
+    Attributes:
+        model: The model, with its rows and its prior.
+        provenance: Versions, engine, seed, sampler settings, and hashes of data and program.
+        warnings: What was wrong with the sampling, in the words it was warned of.
+    """
+
+    model: Model
+    _posterior: Posterior
+    provenance: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def idata(self) -> Any:
+        """The labelled draws, as the installed ArviZ takes them."""
+        from .labelled import to_arviz
+
+        return to_arviz(self.model, self._posterior)
+
+    @cached_property
+    def _convergence(self) -> dict[str, np.ndarray]:
+        return diagnostics.convergence(self._posterior.parameters())
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat, the effective sample sizes and the divergences are all acceptable."""
+        return not diagnostics.failures(self.summary(), self._posterior, self.provenance)
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each parameter's mean, SD, equal-tailed interval, effective sample sizes and R-hat."""
+        columns = describe(self._posterior.parameters(), level) | self._convergence
+        return pd.DataFrame(columns, index=self.model.parameter_names)
+
+    def true_counts(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each row's report, its true count's posterior, and posterior means of mu and lambda."""
+        return true_counts.summarize(self.model, self._posterior, self.provenance["seed"], level)
+
+    def sample_true_counts(self, seed: int | None = None, *, rows: Any = None) -> np.ndarray:
+        """Exact draws of the true counts, as (chain, draw, row).
+
+        `rows` picks rows by their labels in the data's index. The seed defaults to the fit's; a
+        fit by the hand-coded sampler then gives its own draws.
+        """
+        return true_counts.sample(self.model, self._posterior, self.provenance["seed"], seed, rows)
+
+    def predict(
+        self, new_data: Any, quantity: str = "mean", subject: str = "typical", **options: Any
+    ) -> pd.DataFrame:
+        """The posterior mean and interval of a quantity, for each new row."""
+        from .prediction import predict
+
+        return predict(self.model, self._posterior, new_data, quantity, subject, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file, which `load_fit` and ArviZ open. It holds the columns used."""
+        from .storage import save
+
+        save(self.model, self._posterior, self.provenance, self.warnings, path)
+
+    def __repr__(self) -> str:
+        chains, draws = self._posterior.alpha.shape[:2]
+        table = self.summary().round({"ess_bulk": 0, "ess_tail": 0})
+        formats = {
+            "ess_bulk": "{:.0f}".format,
+            "ess_tail": "{:.0f}".format,
+            "r_hat": "{:.3f}".format,
+        }
+        return "\n".join(
+            [
+                f"{FAMILIES[self.model.family]}: {chains} chains of {draws:,} draws by "
+                f"{self.provenance['engine']}, seed {self.provenance['seed']}",
+                self.model.design.describe(),
+                "",
+                table.to_string(formatters=formats, float_format="{:#.3g}".format),  # type: ignore[arg-type]
+                *(f"Warning: {warning}" for warning in self.warnings),
+            ]
+        )
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote."""
+    from .storage import load
+
+    return Fit(*load(path))

@@ -1,0 +1,1 @@
+"""A model as plain values: a design, a prior and a family."""

@@ -1,0 +1,82 @@
+"""A prior for the whole model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .coefficients import Coefficients
+from .names import coefficient_names, variance_entries
+from .values import Recorded
+from .variances import VariancePrior, variance_from_record
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prior(Recorded):
+    """Priors for alpha, psi and the variances. Build one with the functions in `priors`.
+
+    Whatever is left out gets the default when a `Model` is made. `a | b` mixes two priors, and b
+    wins term by term.
+    """
+
+    alpha: Coefficients = field(default_factory=Coefficients)
+    psi: Coefficients = field(default_factory=Coefficients)
+    D_beta: VariancePrior | None = None
+    D_epsilon: VariancePrior | None = None
+    beta_terms: tuple[str, ...] = ()
+
+    def __or__(self, other: Prior) -> Prior:
+        if not isinstance(other, Prior):
+            return NotImplemented
+        return Prior(
+            self.alpha | other.alpha,
+            self.psi | other.psi,
+            other.D_beta or self.D_beta,
+            other.D_epsilon or self.D_epsilon,
+            other.beta_terms if other.D_beta else self.beta_terms,
+        )
+
+    @property
+    def has_cases(self) -> bool:
+        """Whether exact cases are part of the density, which is then not normalized."""
+        return self.alpha.cases is not None or self.psi.cases is not None
+
+    def table(self) -> pd.DataFrame:
+        """The mean, SD and source of each parameter, in rows named as in `Fit.summary`."""
+        rows: dict[str, tuple[float, float, str]] = {}
+        for name, block in (("alpha", self.alpha), ("psi", self.psi)):
+            numbers = zip(
+                block.mean, np.sqrt(np.diag(block.covariance)), block.sources, strict=True
+            )
+            rows.update(zip(coefficient_names(name, block.terms), numbers, strict=True))
+        if self.D_beta is not None:
+            mean, sd = self.D_beta.moments()
+            terms = self.beta_terms or tuple(str(i + 1) for i in range(self.D_beta.size))
+            for name, at in variance_entries(terms).items():
+                rows[name] = mean[at], sd[at], self.D_beta.source
+        if self.D_epsilon is not None:
+            mean, sd = self.D_epsilon.moments()
+            rows["D_epsilon"] = mean[0, 0], sd[0, 0], self.D_epsilon.source
+        return pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "source"])
+
+    def __repr__(self) -> str:
+        return self.table().to_string(float_format="{:.3g}".format)
+
+    def to_record(self) -> dict[str, Any]:
+        parts = {name: getattr(self, name) for name in ("alpha", "psi", "D_beta", "D_epsilon")}
+        record = {name: part.to_record() for name, part in parts.items() if part is not None}
+        return record | {"beta_terms": list(self.beta_terms)}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Prior:
+        """The inverse of `to_record`."""
+        return cls(
+            Coefficients.from_record(record["alpha"]),
+            Coefficients.from_record(record["psi"]),
+            variance_from_record(record["D_beta"]) if "D_beta" in record else None,
+            variance_from_record(record["D_epsilon"]) if "D_epsilon" in record else None,
+            tuple(record["beta_terms"]),
+        )

@@ -1,0 +1,133 @@
+"""Fit a prior to a design: check its terms, drop what does not apply, and fill in the rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data import Design, aliased
+from ..errors import BdpremError, did_you_mean, first_few
+from . import default_prior as default
+from . import published
+from .cases import MeanCases
+from .coefficients import Coefficients
+from .prior import Prior
+from .variances import HalfT, InverseWishart, VariancePrior
+
+_INSTEAD = {
+    "PS/PE": 'priors.from_studies(table) | priors.elicit(alpha={"term": (1, 10)})',
+    "DA": "priors.from_cases(model, mean_cases, reporting_cases)",
+    "DS": 'priors.from_previous(load_fit("earlier.nc"), worth=30)',
+}
+
+
+def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]]:
+    """The complete prior, in the design's order of terms, and notices of what was done to it."""
+    prior = published.published(given) if isinstance(given, str) else given or Prior()
+    if not isinstance(prior, Prior):
+        raise BdpremError(
+            f"prior must be a Prior or the name of one of the paper's, not {type(given).__name__}. "
+            'Build one with bdprem_stan.priors, such as priors.normal(alpha={"term": (0, 1)}).'
+        )
+    notices: list[str] = []
+    alpha = _own_terms("alpha", prior.alpha, design, notices)
+    psi = _own_terms("psi", prior.psi, design, notices) if design.reporting else Coefficients()
+    _require_identified("alpha", alpha, design.alpha_terms, design.X)
+    _require_identified("psi", psi, design.psi_terms, design.W)
+    cases, r = alpha.cases, len(design.beta_terms)
+    if isinstance(cases, MeanCases) and cases.H.shape[1] not in (0, r):
+        raise BdpremError(
+            f"The prior's exact cases have {cases.H.shape[1]} random effects and the model has "
+            f"{r}. Build the prior again from this model."
+        )
+    level = -float(design.offset.mean())
+    rate_terms = ("Intercept",) * design.random_rate
+    resolved = Prior(
+        default.fill_coefficients(
+            alpha, design.alpha_terms, design.X, level, default.ALPHA_LEVEL_SD
+        ),
+        default.fill_coefficients(psi, design.psi_terms, design.W, 0.0, default.PSI_LEVEL_SD),
+        _variance("D_beta", prior.D_beta, design.beta_terms, design.H, notices),
+        _variance("D_epsilon", prior.D_epsilon, rate_terms, np.ones((1, 1)), notices)
+        if design.reporting
+        else None,
+        design.beta_terms,
+    )
+    return resolved, notices
+
+
+def _own_terms(name: str, block: Coefficients, design: Design, notices: list[str]) -> Coefficients:
+    """The part of the block that speaks of this design's terms."""
+    terms = design.alpha_terms if name == "alpha" else design.psi_terms
+    for term, source in zip(block.terms, block.sources, strict=True):
+        if source.startswith(published.SOURCE) and not (design.is_paper and term in terms):
+            label = source.removeprefix(published.SOURCE)
+            raise BdpremError(
+                f"The paper's {label} prior belongs to the paper's design, which you get by giving "
+                f"no formulas. For your own design, build one: prior={_INSTEAD.get(label)}."
+            )
+        if term not in terms and term not in block.inherited:
+            raise BdpremError(
+                f"The prior names {name}[{term}], which the model lacks.{did_you_mean(term, terms)}"
+            )
+        coded = block.inherited.get(term)
+        if coded and term in terms and coded != design.coding(name, term):
+            raise BdpremError(
+                f"{name}[{term}] meant {coded} where the prior came from, but means "
+                f"{design.coding(name, term)} here. Use the same reference level and centring in "
+                "both formulas, or give this term a prior of its own with |."
+            )
+    if dropped := [term for term in block.terms if term not in terms]:
+        notices.append(f"The prior's {name} terms {first_few(dropped)} are not in this model.")
+    if block.cases is not None and set(block.terms) != set(terms):
+        raise BdpremError(
+            f"The prior's exact cases were written for other {name} terms: "
+            f"{first_few(sorted(set(terms) ^ set(block.terms)))} differ. Build it from this model."
+        )
+    if block.inherited and (new := [term for term in terms if term not in block.terms]):
+        notices.append(f"The {name} terms {first_few(new)} are new, and get the default prior.")
+    return block.select(term for term in block.terms if term in terms)
+
+
+def _require_identified(
+    name: str, given: Coefficients, terms: tuple[str, ...], matrix: np.ndarray
+) -> None:
+    """Collinear terms are allowed only where the user's own prior tells them apart."""
+    own = {t for t, s in zip(given.terms, given.sources, strict=True) if s != default.SOURCE}
+    free = [i for i, term in enumerate(terms) if term not in own]
+    groups = aliased(matrix[:, free], tuple(terms[i] for i in free)) if free else []
+    if groups:
+        raise BdpremError(
+            f"The data cannot tell these {name} terms apart, as they are collinear or always "
+            f"zero: {'; '.join(first_few(group, 8) for group in groups[:5])}. Take one out of the "
+            f"formula, or give it a prior of your own with priors.normal({name}=...)."
+        )
+
+
+def _variance(
+    name: str,
+    given: VariancePrior | None,
+    terms: tuple[str, ...],
+    H: np.ndarray,
+    notices: list[str],
+) -> VariancePrior | None:
+    if isinstance(given, InverseWishart) and given.terms and given.terms != terms:
+        if terms and set(terms) <= set(given.terms):
+            at = [given.terms.index(term) for term in terms]
+            df = given.df - (given.size - len(terms))
+            return replace(given, df=df, scale=given.scale[np.ix_(at, at)], terms=terms)
+        notices.append(f"The earlier fit's {name} was for other random effects, and is not used.")
+        given = None
+    if given is None or given.source == default.SOURCE:
+        given = given if given is not None and given.size == len(terms) else None
+        return given or (default.default_variance(terms, H) if terms else None)
+    if isinstance(given, HalfT) and given.size == 1 and len(terms) > 1:
+        return replace(given, scale=np.repeat(given.scale, len(terms)))
+    if given.size != len(terms):
+        advice = f"Give one for {first_few(terms)}." if terms else "Leave it out."
+        raise BdpremError(
+            f"The prior for {name} is for {given.size} random effects, but the model has "
+            f"{len(terms)}. {advice}"
+        )
+    return given

@@ -1,0 +1,179 @@
+"""Priors for the variances of the random effects, D_beta and D_epsilon."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln, multigammaln
+
+from ..errors import BdpremError
+from .values import Recorded, frozen_array, positive, require_positive_definite
+
+
+@dataclass(frozen=True, eq=False)
+class InverseWishart(Recorded):
+    """IW(df, scale), with mean scale / (df - r - 1). For r = 1, IG(a, b) is IW(2a, 2b).
+
+    `terms` is set when the prior came from an earlier fit, and names that fit's random effects.
+    """
+
+    df: float
+    scale: np.ndarray
+    source: str = "given"
+    terms: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        scale = np.atleast_2d(frozen_array("The inverse-Wishart's scale", self.scale))
+        scale = frozen_array("The inverse-Wishart's scale", scale, (len(scale), len(scale)))
+        require_positive_definite("The inverse-Wishart's scale", scale)
+        df = positive("The inverse-Wishart's df", self.df)
+        if df <= len(scale) - 1:
+            raise BdpremError(
+                f"An inverse-Wishart on {len(scale)} random effects needs df above "
+                f"{len(scale) - 1} to be proper; got {df:g}."
+            )
+        self._set(df=df, scale=scale, terms=tuple(self.terms))
+
+    @property
+    def size(self) -> int:
+        """The number of random effects."""
+        return len(self.scale)
+
+    def logpdf(self, D: np.ndarray) -> np.ndarray:
+        """The normalized log density of matrices (..., r, r)."""
+        r, df = self.size, self.df
+        constant = df / 2 * np.linalg.slogdet(self.scale / 2)[1] - multigammaln(df / 2, r)
+        trace = np.einsum("ij,...ji->...", self.scale, np.linalg.inv(D))
+        return constant - (df + r + 1) / 2 * np.linalg.slogdet(D)[1] - trace / 2
+
+    def sample(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws (draws, r, r)."""
+        from scipy.stats import invwishart
+
+        drawn = invwishart(self.df, self.scale).rvs(draws, random_state=rng)
+        return np.reshape(drawn, (draws, self.size, self.size))
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and SD of each entry, infinite where it has none."""
+        k, S = self.df - self.size, self.scale
+        infinite = np.full(S.shape, np.inf)
+        spread = (k + 1) * S**2 + (k - 1) * np.outer(np.diag(S), np.diag(S))
+        sd = np.sqrt(spread / (k * (k - 1) ** 2 * (k - 3))) if k > 3 else infinite
+        return (S / (k - 1) if k > 1 else infinite), sd
+
+    def to_record(self) -> dict[str, Any]:
+        numbers = {"df": self.df, "scale": self.scale.tolist(), "terms": list(self.terms)}
+        return {"kind": "inverse_wishart", **numbers, "source": self.source}
+
+    def __str__(self) -> str:
+        if self.size == 1:
+            return f"inverse-gamma({self.df / 2:.4g}, {self.scale[0, 0] / 2:.4g})"
+        return f"inverse-Wishart(df {self.df:.4g}, scale {_short(self.scale)})"
+
+
+@dataclass(frozen=True, eq=False)
+class HalfT(Recorded):
+    """Half-t priors on the random effects' SDs, and LKJ(eta) on their correlations.
+
+    A single `scale` serves every effect. `centre` gives the values of the random slopes'
+    covariates at which the first effect, the intercept, has this prior; it defaults to zeros.
+    """
+
+    df: float
+    scale: np.ndarray
+    eta: float = 2.0
+    centre: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    source: str = "given"
+
+    def __post_init__(self) -> None:
+        given = np.ravel(frozen_array("The half-t's scale", self.scale))
+        scale = [positive("The half-t's scale", v) for v in (given.tolist() or [self.scale])]
+        centre = self.centre if np.size(self.centre) else np.zeros(len(scale) - 1)
+        self._set(
+            df=positive("The half-t's df", self.df),
+            scale=frozen_array("The half-t's scale", scale),
+            eta=positive("The LKJ's eta", self.eta),
+            centre=frozen_array("The half-t's centre", centre, (len(scale) - 1,)),
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of random effects."""
+        return len(self.scale)
+
+    @property
+    def basis(self) -> np.ndarray:
+        """T, of determinant 1, such that T D T' has the half-t and LKJ priors."""
+        basis = np.eye(self.size)
+        basis[0, 1:] = self.centre
+        return basis
+
+    def logpdf(self, D: np.ndarray) -> np.ndarray:
+        """The normalized log density of matrices (..., r, r)."""
+        r, df = self.size, self.df
+        D = self.basis @ D @ self.basis.T
+        sd = np.sqrt(np.diagonal(D, axis1=-2, axis2=-1))
+        log_sd = np.log(sd).sum(axis=-1)
+        half_t = np.log(2 / self.scale) - betaln(df / 2, 0.5) - np.log(df) / 2
+        half_t = half_t - (df + 1) / 2 * np.log1p((sd / self.scale) ** 2 / df)
+        k = np.arange(1, r)
+        log_volume = k @ betaln(self.eta + (k - 1) / 2, 0.5)
+        lkj = (self.eta - 1) * (np.linalg.slogdet(D)[1] - 2 * log_sd) - log_volume
+        return half_t.sum(axis=-1) + lkj - r * (np.log(2) + log_sd)
+
+    def sample(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws (draws, r, r)."""
+        r = self.size
+        # A Wishart matrix with r + 2 eta - 1 degrees of freedom has LKJ(eta) correlations.
+        factor = np.tril(rng.standard_normal((draws, r, r)), -1)
+        at = np.arange(r)
+        factor[:, at, at] = np.sqrt(rng.chisquare(r + 2 * self.eta - 1 - at, (draws, r)))
+        sd = self.scale * np.abs(rng.standard_t(self.df, (draws, r)))
+        factor *= (sd / np.linalg.norm(factor, axis=-1))[..., None]
+        factor = np.linalg.inv(self.basis) @ factor
+        return factor @ factor.swapaxes(-1, -2)
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and SD of each entry, infinite where it has none."""
+        df, r = self.df, self.size
+        infinite = np.full((r, r), np.inf)
+        if df <= 2:
+            return infinite, infinite
+        back = np.linalg.inv(self.basis)
+        square = self.scale**2 * df / (df - 2)
+        mean = back @ np.diag(square) @ back.T
+        if df <= 4:
+            return mean, infinite
+        # The entries of T D T' are uncorrelated, so their variances add.
+        variance = np.outer(square, square) / (2 * self.eta + r - 1) / 2
+        np.fill_diagonal(variance, square**2 * (3 * (df - 2) / (df - 4) - 1) / 4)
+        pair = np.einsum("ia,jb->ijab", back, back)
+        return mean, np.sqrt(np.einsum("ijab,ab->ij", (pair + pair.swapaxes(2, 3)) ** 2, variance))
+
+    def to_record(self) -> dict[str, Any]:
+        numbers = {"df": self.df, "scale": self.scale.tolist(), "eta": self.eta}
+        return {"kind": "half_t", **numbers, "centre": self.centre.tolist(), "source": self.source}
+
+    def __str__(self) -> str:
+        if self.size == 1:
+            return f"SD ~ half-t(df {self.df:g}, scale {self.scale[0]:.3g})"
+        at = f", the intercept taken at {_short(self.centre)}" if self.centre.any() else ""
+        return f"SDs ~ half-t(df {self.df:g}, scales {_short(self.scale)}), LKJ({self.eta:g}){at}"
+
+
+VariancePrior = InverseWishart | HalfT
+
+
+def variance_from_record(record: dict[str, Any]) -> VariancePrior:
+    """The inverse of `to_record`."""
+    fields = dict(record)
+    kind = {"inverse_wishart": InverseWishart, "half_t": HalfT}[fields.pop("kind")]
+    return kind(**fields)
+
+
+def _short(array: np.ndarray) -> str:
+    if array.ndim == 0:
+        return f"{array:.4g}"
+    return f"[{', '.join(_short(np.asarray(part)) for part in array)}]"

@@ -1,0 +1,123 @@
+"""What the machine gives a job: cores, memory, a cache, safe writes and a progress bar."""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .errors import BdpremError
+
+_JOB_CORES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def available_cores() -> int:
+    """The cores this job was given, which on a cluster are fewer than the node has."""
+    limits = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
+    limits += [_number(os.environ.get(name)) for name in _JOB_CORES]
+    quota, _, period = _read(_CGROUP / "cpu.max").partition(" ")
+    if _number(quota) and _number(period):
+        limits.append(max(1, _number(quota) // _number(period)))
+    return min(limit for limit in limits if limit > 0)
+
+
+def available_memory() -> int:
+    """The bytes this job can still use."""
+    import psutil
+
+    used = psutil.Process().memory_info().rss
+    megabytes = _number(os.environ.get("SLURM_MEM_PER_NODE")) or (
+        _number(os.environ.get("SLURM_MEM_PER_CPU")) * available_cores()
+    )
+    grants = [megabytes * 2**20, _number(_read(_CGROUP / "memory.max"))]
+    return min([psutil.virtual_memory().available, *(grant - used for grant in grants if grant)])
+
+
+def _number(text: str | None) -> int:
+    return int(text) if text and text.strip().isdecimal() else 0
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold NumPy to one thread. It then stays inside any job's cores, and its sums keep one order.
+
+    Works as a decorator too.
+    """
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(limits=1):
+        yield
+
+
+def cache_dir() -> Path:
+    """A writable folder outside the package: $BDPREM_CACHE, the user's cache, or a temporary one."""
+    import platformdirs
+
+    chosen = os.environ.get("BDPREM_CACHE")
+    folder = Path(chosen or platformdirs.user_cache_dir("bdprem-stan"))
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return folder
+    if chosen:
+        raise BdpremError(f"BDPREM_CACHE is {chosen}, which cannot be written to. Choose another.")
+    return _private_temporary_folder()
+
+
+def _private_temporary_folder() -> Path:
+    """Programs are run from the cache, so a folder that another user made is never taken."""
+    if sys.platform != "win32":
+        folder = Path(tempfile.gettempdir()) / f"bdprem-stan-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+            return folder
+    return Path(tempfile.mkdtemp(prefix="bdprem-stan-"))
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a scratch path to write to, which becomes `path` only once it is whole and on disk."""
+    target = Path(path).expanduser()
+    scratch = target.parent / f".{target.name[:100]}.{uuid.uuid4().hex}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise BdpremError(
+            f"Could not write {target}: {error.strerror or error}. Any earlier file there is "
+            "unchanged. Choose another path, or make room."
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+@contextmanager
+def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Callable[[int], None]]:
+    """Give a function that takes the work done so far. Only a terminal or notebook sees a bar."""
+    if not show or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)
