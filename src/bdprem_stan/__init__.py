@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets as datasets
     from . import distributions as distributions
+    from .data.reading import read_table as read_table
+    from .data.wide import from_wide as from_wide
     from .errors import BdpremError as BdpremError
     from .errors import BdpremWarning as BdpremWarning
     from .fit.fit import Fit as Fit
@@ -35,7 +37,9 @@ _HOMES = {
     "fit_bdprem": "sampling",
     "fit_negbin": "sampling",
     "fit_prem": "sampling",
+    "from_wide": "data.wide",
     "load_fit": "fit.fit",
+    "read_table": "data.reading",
     "sample": "sampling",
 }
 

@@ -10,3 +10,6 @@ MAX_INTERACTION = 8  # variables in one interaction
 MAX_BASIS = 30  # columns of one polynomial or spline
 MAX_FORMULA_LENGTH = 20_000
 MAX_NESTING = 40
+MAX_UNPACKED_BYTES = 1_000_000_000  # one file, after gzip or a workbook's zip is undone
+MAX_FILE_ROWS = 2 * MAX_ROWS  # blank and dropped ones too
+MAX_FILE_CELLS = 50_000_000  # rows times columns, in one file

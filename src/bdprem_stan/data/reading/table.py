@@ -3,22 +3,109 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bdprem_stan.errors import BdpremError
+from bdprem_stan.data.reading.delimited import read_delimited
+from bdprem_stan.data.reading.files import read_bytes
+from bdprem_stan.data.reading.frames import from_polars, is_polars, read_parquet
+from bdprem_stan.data.reading.labelled import read_labelled
+from bdprem_stan.data.reading.options import Options
+from bdprem_stan.data.reading.workbook import read_workbook
+from bdprem_stan.errors import BdpremError, warn
+
+# A file is known by how it begins: its name is often wrong.
+_SIGNATURES = {
+    "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sav": rb"\$FL[23]",
+    "por": rb".{40}ASCII SPSS PORT FILE",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "r": rb"RD[XA][23]\n|X\n\x00\x00\x00",
+    "packed": rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|\x1f\x8b",
+}
 
 
-def read_table(source: Any) -> pd.DataFrame:
-    """Read a table. A file's index holds its line numbers; a frame keeps its own."""
+def read_table(
+    source: Any,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    na_values: Iterable[str | float] | str | None = None,
+    labels: bool = True,
+) -> pd.DataFrame:
+    """Read a table as every function of this package reads one.
+
+    Call it yourself to see what was read, or to settle something that a file leaves open.
+
+    Parameters
+    ----------
+    source
+        A pandas or polars frame, or the path of a CSV, TSV, Excel, Stata, SPSS, SAS or Parquet
+        file, which may be gzipped. The options below apply to files only.
+    sheet
+        The name of a workbook's sheet, or its number from 1. Needed when several hold data.
+    encoding
+        The encoding of a file that is not Unicode, such as ``"cp1252"``.
+    decimal
+        ``"."`` or ``","``. Needed when nothing in the file says what ``1,234`` means.
+    header
+        The line or row of the column names, from 1, if it is not found by itself.
+    na_values
+        The spellings of a missing value, in place of the usual ones. Empty cells always are.
+    labels
+        Whether the value labels of a Stata or SPSS file replace their codes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For a file, the index holds each row's place in it and is named ``"line"`` or ``"row"``.
+        A pandas frame comes back as a copy, with its own index.
+    """
     if isinstance(source, pd.DataFrame):
         return source.copy()
+    if is_polars(source):
+        return from_polars(source)
     if not isinstance(source, str | os.PathLike):
-        raise BdpremError(f"Give a data frame or a file's path, not {type(source).__name__}.")
+        raise BdpremError(
+            f"A table must be a pandas or polars frame or the path of a file, not "
+            f"{type(source).__name__}. pandas.DataFrame(...) makes a frame from columns."
+        )
+    if na_values is not None and (
+        isinstance(na_values, str) or not isinstance(na_values, Iterable)
+    ):
+        na_values = [na_values]
+    spellings = None if na_values is None else frozenset(str(v).strip() for v in na_values)
+    options = Options(sheet, encoding, decimal, header, spellings, labels)
+
+    path = os.fsdecode(source)
     try:
-        with open(source, "rb") as file:
-            table = pd.read_csv(file, float_precision="round_trip", comment=None)
-    except (OSError, ValueError) as error:
-        raise BdpremError(f"Cannot read {source}: {error}") from error
-    return table.set_axis(pd.RangeIndex(2, len(table) + 2, name="line"))
+        table = _read_content(read_bytes(Path(path)), options)
+    except BdpremError as error:
+        raise BdpremError(f"Cannot read {path[:300]}. {error}") from error.__cause__
+    for doubt in options.doubts:
+        warn(f"{Path(path).name}: {doubt}")
+    return table
+
+
+def _read_content(content: bytes, options: Options) -> pd.DataFrame:
+    kind = next((k for k, start in _SIGNATURES.items() if re.match(start, content, re.S)), "text")
+    if kind == "r":
+        raise BdpremError('It is in R\'s own format. In R, save it with write.csv(x, "data.csv").')
+    if kind == "packed":
+        raise BdpremError("It is compressed in a way other than a single gzip. Unpack it first.")
+    if kind == "excel":
+        return read_workbook(content, options)
+    if options.sheet is not None:
+        raise BdpremError(f"sheet={options.sheet!r} was given, but it is not a workbook.")
+    if kind == "text":
+        return read_delimited(content, options)
+    return read_parquet(content) if kind == "parquet" else read_labelled(content, kind, options)

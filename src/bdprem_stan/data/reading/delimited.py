@@ -1,0 +1,171 @@
+"""Read CSV, TSV and their relatives."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bdprem_stan.data.reading import layout
+from bdprem_stan.data.reading.cells import LITERAL_NA, type_columns
+from bdprem_stan.data.reading.decoding import decode
+from bdprem_stan.data.reading.files import require_shape
+from bdprem_stan.data.reading.layout import SAMPLE_ROWS, Row
+from bdprem_stan.data.reading.options import Options
+from bdprem_stan.errors import BdpremError
+
+_DELIMITERS = "\t;|,"  # A tie goes to the first: "1,5;2,5" is two numbers, not three.
+_MEASUREMENT = re.compile(r"-?\d+\.\d{4,}(e[+-]?\d+)?")
+_LARGE = 1_000_000  # Characters; below this the general way takes no time either.
+
+Columns = tuple[Row, list[NDArray[Any]], list[int]]  # The header, the columns, the line numbers.
+
+
+def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
+    lines, delimiter = _lines(decode(content, options))
+    parsed = _parse_large(lines, delimiter, options) if len(content) > _LARGE else None
+    header, cells, places = parsed or _parse(lines, delimiter, options)
+    columns = layout.name_columns(header, cells, options)
+    columns, index = layout.drop_summary_rows(columns, pd.Index(places, name="line"), options)
+    return type_columns(columns, index, options, delimiter)
+
+
+def _lines(text: str) -> tuple[list[str], str]:
+    """The file's lines, ready to split, and the delimiter to split them at."""
+    if re.match(r'\s*(<[!?a-z]\w*[\s>]|\{\s*"|\[\s*\{)', text[:200], re.IGNORECASE):
+        raise BdpremError("It holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
+    count = text.count("\n") + 1
+    require_shape(count, 1 + max(map(text.count, _DELIMITERS)) // count)
+    # R quotes the word NA, and leaves a missing value bare.
+    if '"NA"' in text and re.search(r'(^|[,;\t])NA([,;\t]|$)|\A"",.*\n.*,\d', text, re.MULTILINE):
+        text = re.sub(r'(?<!")"NA"(?!")', f'"{LITERAL_NA}"', text)
+    lines = text.split("\n")
+    if hint := re.fullmatch(r'"?sep=([^"\w])"?\W*', lines[0]):
+        return ["", *lines[1:]], hint[1]
+    delimiter = _find_delimiter(lines)
+    if delimiter == " ":
+        require_shape(count, 1 + text.count(" ") // count)
+        return [line.strip() for line in lines], delimiter
+    if '" ' in text:  # Spaces after a closing quote.
+        padded = re.compile(rf'(?<=[^"{delimiter}]") +(?=[{delimiter}]|$)')
+        lines = [padded.sub("", line) for line in lines]
+    return lines, delimiter
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The delimiter that gives the most lines one and the same number of cells."""
+    wanted = (line for line in lines if line.strip() and not line.startswith("#"))
+    sample = list(islice(wanted, 50)) or lines[:50]
+    sample = re.sub(r'"[^"]*"', "x", "\n".join(sample)).split("\n")
+    agreeing = {}
+    for delimiter in _DELIMITERS:
+        counts = Counter(line.count(delimiter) for line in sample if delimiter in line)
+        agreeing[delimiter] = max(counts.values(), default=0)
+    best = max(agreeing, key=agreeing.__getitem__)
+    if best == "," and agreeing[","] == len(sample) - 1 and "," not in sample[0]:
+        return ";" if re.fullmatch(r"[-\d.,\s]+", "".join(sample[1:])) else best  # One column.
+    widths = {len(line.split()) for line in sample[1:]}
+    if not agreeing[best] and len(widths) == 1 and 1 < len(sample[0].split()) >= min(widths) - 1:
+        return " " if min(widths) > 1 else ","
+    return best if agreeing[best] else ","
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[Row], list[int]]:
+    """The rows, and the line on which each begins."""
+    reader = csv.reader(
+        (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    rows, starts = [], [1]
+    advice = 'Close the quote, or double it ("") if it is part of the text.'
+    try:
+        for row in reader:
+            rows.append(row)
+            starts.append(reader.line_num + 1)
+    except csv.Error as error:
+        raise BdpremError(
+            f"Line {starts[-1]} ({lines[starts[-1] - 1][:60]!r}) cannot be split into cells "
+            f"({error}). {advice}"
+        ) from error
+    for at in np.flatnonzero(np.diff(starts) > 1):
+        # Two stray quotes, such as ditto marks, would swallow the rows between them.
+        inside = lines[starts[at] : starts[at + 1] - 1]
+        if len(rows[at]) > 2 and all(line.count(delimiter) == len(rows[at]) - 1 for line in inside):
+            raise BdpremError(
+                f"A quote in line {starts[at]} runs on to line {starts[at + 1] - 1}, over what "
+                f"look like rows of data. {advice}"
+            )
+    return rows, starts[:-1]
+
+
+def _parse(lines: list[str], delimiter: str, options: Options) -> Columns:
+    rows, starts = _split(lines, delimiter)
+    at = layout.find_header(rows, starts, "line", options)
+    header = rows[at]
+    rows, places = layout.body(rows, starts, at, "line", options)
+    widths = set(map(len, rows))
+    # R's write.table gives its quoted row names no heading at all.
+    if widths == {len(header) + 1} and lines[places[0] - 1].startswith('"'):
+        distinct = len({row[0] for row in rows}) == len(rows)
+        if distinct and not all(layout.is_blank(row[-1]) for row in rows):
+            header = ["", *header]
+    if widths != {len(header)}:
+        header, rows = _square(header, rows, places, delimiter)
+    return header, list(np.array(rows, dtype=object).T), places
+
+
+def _square(
+    header: Row, rows: list[Row], places: list[int], delimiter: str
+) -> tuple[Row, list[Row]]:
+    """Cut off trailing delimiters. Any other uneven row may have shifted cells, and is refused."""
+    width = layout.filled(header)[-1] + 1
+    uneven = len(set(map(len, rows))) > 1
+    # Where the last column may be empty, an empty extra cell can be the sign of a shift.
+    may_shift = uneven and any(len(r) == width and layout.is_blank(r[-1]) for r in rows)
+    for row, place in zip(rows, places, strict=True):
+        if len(row) < width:
+            advice = "Give a missing value an empty cell, and check that the file is complete."
+        elif len(row) > width and (may_shift or layout.filled(row[width:])):
+            advice = f"Name every column, and put quotes round a value that holds {delimiter!r}."
+        else:
+            continue
+        raise BdpremError(
+            f"Line {place} ({delimiter.join(row)[:60]!r}) has {len(row)} cells, but there are "
+            f"{width} column names. {advice}"
+        )
+    return header[:width], [row[:width] for row in rows]
+
+
+def _parse_large(lines: list[str], delimiter: str, options: Options) -> Columns | None:
+    """Parse a regular file's measurements straight to floats; None if it is not regular.
+
+    This spares a file of posterior draws a Python string for each of its millions of cells.
+    """
+    if options.decimal == "," or options.na_values is not None or delimiter == " ":
+        return None
+    try:
+        rows, starts = _split(lines[:SAMPLE_ROWS], delimiter)
+        at = layout.find_header(rows, starts, "line", options)
+        header, top = rows[at], starts[at]
+        places = [
+            n for n, line in enumerate(lines[top:], top + 1) if line and not line.startswith("# ")
+        ]
+        data = [lines[n - 1] for n in places]
+        first = _split(data[:5], delimiter)[0]
+        measured = [any(map(_MEASUREMENT.fullmatch, cells)) for cells in zip(*first, strict=True)]
+        if not any(measured) or len(measured) != len(header):
+            return None
+        fields = [(f"f{n}", float if flag else object) for n, flag in enumerate(measured)]
+        table = np.loadtxt(data, fields, None, delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    columns = [table[name] for name, _ in fields]
+    # A quote that is left in a cell may be one that the general way would have removed.
+    if len(table) != len(data) or any('"' in "".join(c) for c in columns if c.dtype == object):
+        return None
+    return header, columns, places

@@ -1,0 +1,96 @@
+"""Get a file's bytes within the size limits, and the optional libraries that parse them."""
+
+from __future__ import annotations
+
+import gzip
+import importlib
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import IO
+
+from bdprem_stan.data import limits
+from bdprem_stan.errors import BdpremError
+
+CHUNK = 1 << 20
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    if re.match(r"[A-Za-z][A-Za-z0-9+]+:[/\\]", str(path)) and not path.exists():
+        raise BdpremError("Only files on this computer are read. Download it and give its path.")
+    try:
+        with path.expanduser().open("rb") as file:
+            if not file.seekable():
+                raise BdpremError("It is a stream. Save the table as a file and give its path.")
+            packed = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            # Measure first and keep nothing, so that a refusal needs no memory.
+            size = 0
+            for chunk in chunks(stream):
+                size += len(chunk)
+                require_size(size)
+            stream.seek(0)
+            return stream.read(size)
+    except FileNotFoundError:
+        raise BdpremError(f"There is no such file. Looked for {path.absolute()}.") from None
+    except IsADirectoryError:
+        raise BdpremError("It is a folder. Give the path of the table itself.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise BdpremError(f"The gzip file is damaged ({error}). Copy it again.") from error
+    except BdpremError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise BdpremError(f"It cannot be opened ({error}).") from error
+
+
+def chunks(stream: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
+    while chunk := stream.read(CHUNK):
+        yield chunk
+
+
+def require_size(size: int) -> None:
+    if size > limits.MAX_UNPACKED_BYTES:
+        raise BdpremError(
+            f"It unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES // 10**6:,} MB. "
+            "Save only the rows and columns that you need, or load it yourself and pass the frame."
+        )
+
+
+def require_shape(rows: int, columns: int) -> None:
+    """Refuse a table that would be far larger in memory than it is on disk."""
+    if rows > limits.MAX_FILE_ROWS or rows * columns > limits.MAX_FILE_CELLS:
+        raise BdpremError(
+            f"It spans {rows:,} rows and {columns:,} columns; the limits are "
+            f"{limits.MAX_FILE_ROWS:,} rows and {limits.MAX_FILE_CELLS:,} cells. Delete what lies "
+            "outside the table that you need, or load it yourself and pass the frame."
+        )
+
+
+def library(module: str, package: str, kind: str) -> ModuleType:
+    """Import one of the readers in the `formats` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BdpremError(
+            f"Reading {kind} files needs {package}. Run `pip install {package}`, or "
+            '`pip install ".[formats]"` in your clone of bdprem-stan for every format.'
+        ) from error
+
+
+@contextmanager
+def blaming_the_file(kind: str) -> Iterator[None]:
+    """Report whatever another library raises on a bad file as a `BdpremError`."""
+    try:
+        yield
+    except (BdpremError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in a Rust library is not an Exception.
+        raise BdpremError(
+            f"It is not a readable {kind} file ({str(error).strip() or type(error).__name__}). "
+            "Export it again, without a password, or save it as CSV."
+        ) from error

@@ -1,0 +1,71 @@
+"""Convert polars frames and Parquet files, whose columns already have types."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import pandas as pd
+
+from bdprem_stan.data.reading import files
+from bdprem_stan.errors import BdpremError
+
+
+def is_polars(source: object) -> bool:
+    kind = type(source)
+    return kind.__module__.startswith("polars.") and kind.__name__ in ("DataFrame", "LazyFrame")
+
+
+def from_polars(frame: Any) -> pd.DataFrame:
+    """A pandas copy, made without pyarrow."""
+    columns = frame.lazy().collect().get_columns()
+    return pd.DataFrame({column.name: _from_polars_column(column) for column in columns})
+
+
+def _from_polars_column(column: Any) -> Any:
+    import polars as pl
+
+    kind = column.dtype
+    if kind == pl.Enum:
+        return pd.Categorical(column.to_list(), categories=kind.categories.to_list())
+    if kind == pl.Boolean and column.has_nulls():
+        return pd.array(column.to_list(), dtype="boolean")
+    if kind.is_integer() and column.has_nulls():  # Floats would round a long identifier.
+        return pd.array(column.to_list())
+    if kind.is_decimal() or kind == pl.Null:
+        return column.cast(pl.Float64).to_numpy()
+    if kind.is_float() or kind in (pl.Boolean, pl.Int64, pl.Int32, pl.Date, pl.Datetime):
+        return column.to_numpy()
+    # A polars Categorical has no order of its own, so it is read as text.
+    return pd.Series(column.to_list())
+
+
+def read_parquet(content: bytes) -> pd.DataFrame:
+    parquet = files.library("pyarrow.parquet", "pyarrow", "Parquet")
+    import pyarrow as pa
+
+    with files.blaming_the_file("Parquet"):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        about = file.metadata
+        files.require_shape(about.num_rows, about.num_columns)
+        files.require_size(
+            sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        )
+        stored = file.read()
+        table = stored.to_pandas(integer_object_nulls=True)
+        table = table.reset_index([n for n in table.index.names if n and n not in table.columns])
+        from_pandas = stored.schema.pandas_metadata is not None
+        for field in stored.schema:
+            if field.name not in table.columns:
+                continue
+            column = table[field.name]
+            if pa.types.is_decimal(field.type):
+                table[field.name] = column.astype(float)
+            elif column.dtype == object and not pa.types.is_nested(field.type):
+                table[field.name] = column.convert_dtypes(convert_string=False)
+            elif b"_PL_CATEGORICAL" in b" ".join(field.metadata or ()) and not from_pandas:
+                # Its dictionary is in order of appearance, which says nothing of the reference.
+                table[field.name] = column.astype(object)
+    if table.empty:
+        raise BdpremError("It is empty.")
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))

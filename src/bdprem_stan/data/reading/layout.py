@@ -1,0 +1,195 @@
+"""Find the table among the rows of a file: its header, its body and its columns' names."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bdprem_stan.data.reading.cells import MISSING, tidy
+from bdprem_stan.data.reading.numbers import is_number, spell
+from bdprem_stan.data.reading.options import Options, option
+from bdprem_stan.errors import BdpremError
+
+Row = list[Any]  # Cells are text, or floats in a workbook.
+
+SAMPLE_ROWS = 200
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|sd|gesamt|summe):?", re.I)
+
+
+def is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def filled(row: Row) -> list[int]:
+    return [place for place, cell in enumerate(row) if not is_blank(cell)]
+
+
+def is_comment(row: Row, width: int) -> bool:
+    """A row that starts with # and is not shaped like data, whose first cell might be #12."""
+    if not (row and isinstance(row[0], str) and row[0].startswith("#")):
+        return False
+    return len(row) != width or (width > 1 and filled(row) == [0]) or row[0].startswith("# ")
+
+
+def find_header(rows: Sequence[Row], places: Sequence[int], unit: str, options: Options) -> int:
+    """The position in `rows` of the column names, below any title, notes and comments."""
+    if options.header is not None:
+        if options.header not in places or not filled(rows[places.index(options.header)]):
+            raise BdpremError(f"header={options.header}, but that {unit} is empty.")
+        return places.index(options.header)
+    sample = _sample(rows)
+    if not sample:
+        raise BdpremError("It is empty.")
+
+    counts = Counter(place for at in sample for place in filled(rows[at]))
+    used = {place for place, count in counts.items() if 2 * count >= max(counts.values())}
+    cover = {at: len(used.intersection(filled(rows[at]))) for at in sample}
+    # The header is the first row that spans the table, or else (when it leaves a column
+    # unnamed) the fullest row of words above that one.
+    order = [at for k, at in enumerate(sample) if not _is_title(rows, sample[k : k + 3])]
+    full = max(order, key=cover.__getitem__)
+    above = [at for at in order if at < full and 2 * cover[at] >= len(used)]
+    if _is_words(rows[full]):
+        below = [at for at in order if at > full]
+        all_words = bool(below) and all(_is_words(rows[at]) for at in below)
+        return above[-1] if all_words and above and is_blank(rows[above[-1]][0]) else full
+    if named := [at for at in above if _is_words(rows[at]) and cover[at] > 1]:
+        return max(reversed(named), key=cover.__getitem__)
+    if _looks_like_data(rows[full], [rows[at] for at in sample if at > full]):
+        shown = ", ".join(spell(cell)[:20] for cell in rows[full][:5])
+        raise BdpremError(
+            f"The column names seem to be missing: {unit} {places[full]} ({shown}) looks like "
+            f"data. Add a {unit} of names, or say where it is, as in "
+            f"{option('header', places[full])}."
+        )
+    return full
+
+
+def _sample(rows: Sequence[Row]) -> list[int]:
+    """The positions of the first rows that are neither empty nor comments."""
+    sample: list[int] = []
+    hashed: list[int] = []
+    for at, row in enumerate(rows):
+        if not all(map(is_blank, row)):
+            (hashed if str(row[0]).startswith("#") else sample).append(at)
+        if len(sample) == SAMPLE_ROWS or len(sample) * len(row) > 20_000 < len(sample) * 4_000:
+            break
+    widths = Counter(len(rows[at]) for at in sample or hashed)
+    width = widths.most_common(1)[0][0] if widths else 0
+    kept = [at for at in hashed if not is_comment(rows[at], width)]
+    # NumPy and others write the header itself as a comment.
+    if sample and not _is_words(rows[sample[0]]) and sample[0] - 1 in hashed:
+        kept += [sample[0] - 1] * (len(rows[sample[0] - 1]) == width)
+    return sorted({*sample, *kept})
+
+
+def _is_words(row: Row) -> bool:
+    cells = [tidy(spell(row[place])) for place in filled(row)]
+    return not any(is_number(cell) or cell in MISSING for cell in cells)
+
+
+def _is_title(rows: Sequence[Row], three: list[int]) -> bool:
+    """Whether a row, however wide, is parted by a gap from a header with data under it."""
+    if len(three) < 3 or three[1] == three[0] + 1:
+        return False
+    first, second, third = (rows[at] for at in three)
+    return len(filled(second)) >= len(filled(first)) and _is_words(second) and not _is_words(third)
+
+
+def _looks_like_data(row: Row, below: list[Row]) -> bool:
+    """Names may be numbers (id, 2019, 2020), but a name does not recur in its own column."""
+    words = [place for place in filled(row) if not is_number(tidy(spell(row[place])))]
+    recurs = (row[place] in other[place : place + 1] for place in words for other in below)
+    return not words or any(recurs)
+
+
+def body(
+    rows: Sequence[Row], places: Sequence[int], header: int, unit: str, options: Options
+) -> tuple[list[Row], list[int]]:
+    """The rows of data and their places, without gaps, comments, repeated headers or notes."""
+    names = rows[header]
+    kept = [
+        at
+        for at in range(header + 1, len(rows))
+        if not _is_filler(rows[at], len(names)) and rows[at] != names
+    ]
+    notes = []
+    while len(kept) > 1 and _is_note(rows[kept[-1]], len(filled(names))):
+        notes.append(kept.pop())
+    if notes:
+        text = rows[notes[-1]][filled(rows[notes[-1]])[0]]
+        options.doubts.append(
+            f"The text from {unit} {places[notes[-1]]} on ({text[:40]!r}) was taken for a note "
+            "under the table, and left out."
+        )
+    if not kept:
+        raise BdpremError(f"It has no data under the column names in {unit} {places[header]}.")
+    return [rows[at] for at in kept], [places[at] for at in kept]
+
+
+def _is_filler(row: Row, width: int) -> bool:
+    first = row[0] if row else ""
+    if not isinstance(first, str) or first[:1].isalnum():
+        return False
+    return all(map(is_blank, row)) or is_comment(row, width)
+
+
+def _is_note(row: Row, width: int) -> bool:
+    places = filled(row)
+    if len(places) > 1 or places[0] > 1 or not _is_words(row):
+        return False
+    return width > 1 and (" " in row[places[0]].strip() or len(row) == 1)
+
+
+def name_columns(
+    header: Row, columns: Sequence[NDArray[Any]], options: Options
+) -> dict[str, NDArray[Any]]:
+    """Pair names with columns, leaving out those with neither a name nor content."""
+    named: dict[str, NDArray[Any]] = {}
+    positions: dict[str, int] = {}
+    for position, (cell, column) in enumerate(zip(header, columns, strict=True), 1):
+        name = " ".join(tidy(spell(cell)).split())
+        if position == 1:
+            name = name.removeprefix("# ")
+        if not name:
+            if all(map(is_blank, column)) or (not named and _counts_rows(column)):
+                continue
+            name = f"column_{position}" if named else "rowname"
+            if named:
+                options.doubts.append(f"Column {position} has no name, and was called {name!r}.")
+        if name in named and not np.array_equal(named[name], column):
+            raise BdpremError(
+                f"Columns {positions[name]} and {position} are both called {name!r} but hold "
+                "different values. Rename or delete one of them."
+            )
+        named[name], positions[name] = column, position
+    return named
+
+
+def _counts_rows(column: NDArray[Any]) -> bool:
+    """Whether this is only the row numbering that R and pandas write."""
+    start = {"0": 0, "1": 1}.get(spell(column[0]))
+    return start is not None and all(spell(c) == str(n) for n, c in enumerate(column, start))
+
+
+def drop_summary_rows(
+    columns: dict[str, NDArray[Any]], index: pd.Index, options: Options
+) -> tuple[dict[str, NDArray[Any]], pd.Index]:
+    """Leave out closing rows such as "Total", which would otherwise be fitted as a subject."""
+    first = next(iter(columns.values()), ())
+    end = len(first)
+    while end > 1 and _SUMMARY.fullmatch(spell(first[end - 1]).strip()):
+        end -= 1
+    if end == len(first) or any(_SUMMARY.fullmatch(spell(c).strip()) for c in set(first[:end])):
+        return columns, index
+    options.doubts.append(
+        f"The table was ended before {index.name} {index[end]}, which is labelled "
+        f"{first[end]!r} and was taken for a summary. If it is data, change that label."
+    )
+    return {name: column[:end] for name, column in columns.items()}, index[:end]

@@ -1,0 +1,41 @@
+"""The choices by which a user settles what a file leaves open."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from bdprem_stan.errors import BdpremError, require_choice
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked keyword arguments of `read_table`, and the doubts met while reading."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    na_values: frozenset[str] | None = None
+    labels: bool = True
+    doubts: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            require_choice("decimal", self.decimal, ".,")
+        if self.header is not None and (type(self.header) is not int or self.header < 1):
+            raise BdpremError(
+                f"header={self.header!r} must be the line or row of the column names, from 1."
+            )
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise BdpremError(
+                    f"encoding={self.encoding!r} is not known. Common ones are 'utf-8', "
+                    "'cp1252' (Western Windows), 'cp1250' (Central European) and 'mac_roman'."
+                ) from None
+
+
+def option(name: str, value: object) -> str:
+    """An option as it is typed in Python and on the command line."""
+    return f"read_table(..., {name}={value!r}) or --{name} {value!r}"
