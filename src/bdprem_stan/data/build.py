@@ -103,14 +103,16 @@ def _check_roles(spec: Spec, table: pd.DataFrame) -> None:
 
 
 def _measured(spec: Spec) -> Iterator[str]:
-    """The columns that are used somewhere without being declared a category."""
+    """The columns that are used somewhere other than as labels, in C() or beside quoted text."""
 
     def visit(node: Node) -> Iterator[str]:
-        declared = node.kind == "call" and node.value in CATEGORY_FUNCTIONS
-        if node.kind == "name":
+        if node.kind == "name" and node.value != spec.group:
             yield node.value
+        as_labels = (node.kind == "call" and node.value in CATEGORY_FUNCTIONS) or (
+            node.kind == "chain" and any(arg.is_text for arg in node.args)
+        )
         for arg in node.args:
-            if not (declared and arg.kind == "name"):
+            if not (as_labels and arg.kind == "name"):
                 yield from visit(arg)
 
     for node in [spec.response, *spec.mean.variables, *spec.rate.variables]:

@@ -15,7 +15,6 @@ from bdprem_stan.data import limits
 from bdprem_stan.errors import BdpremError, did_you_mean, first_few
 
 _NUMBER = re.compile(r"\s*[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf)\s*", re.I)
-_PADDED = re.compile(r"\s*0[0-9]")
 
 
 def fold(text: object) -> str:
@@ -163,14 +162,14 @@ def to_plain(column: pd.Series, *, labels_wanted: bool) -> pd.Series:
     Where the formula asks for labels, text is never read as numbers.
     """
     if _is_numeric(column):
-        return to_numbers(column)
+        return _finite(to_numbers(column))
     if is_category(column) or labels_wanted:
         return to_category(column)
     _refuse_times(column)
     codes, labels = distinct_labels(column)
     numeric = _look_numeric(labels)
     if numeric.all():
-        return to_category(column) if any(map(_PADDED.match, labels)) else to_numbers(column)
+        return _finite(to_numbers(column))
     if numeric[codes].mean() >= 0.5 or numeric.mean() > 0.5:
         raise BdpremError(
             f"Column {column.name!r} holds numbers, but also text: "
@@ -205,6 +204,15 @@ def to_counts(column: pd.Series) -> np.ndarray:
                 f"{name_cells(column[bad])}. {advice}"
             )
     return whole.astype(np.int64)
+
+
+def _finite(column: pd.Series) -> pd.Series:
+    if (infinite := np.isinf(column.to_numpy())).any():
+        raise BdpremError(
+            f"Column {column.name!r} is infinite in {name_rows(column.index[infinite])}. "
+            "Correct those cells, or leave them empty."
+        )
+    return column
 
 
 def _look_numeric(labels: list[str]) -> np.ndarray:

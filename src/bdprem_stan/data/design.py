@@ -165,8 +165,8 @@ class Design:
             raise BdpremError(f"The mask needs True or False for each of {len(self.y):,} rows.")
         frame = self.frame.loc[mask]
         subject, subjects = _subjects(frame, self.group)
-        arrays = {name: getattr(self, name)[mask] for name in _ARRAYS} | {"subject": subject}
-        return replace(self, frame=frame, subjects=subjects, notices=(), **arrays)
+        arrays = {name: getattr(self, name)[mask] for name in _ARRAYS if name != "subject"}
+        return replace(self, frame=frame, subject=subject, subjects=subjects, notices=(), **arrays)
 
     def to_record(self) -> dict[str, Any]:
         """The design as plain values that JSON can hold."""

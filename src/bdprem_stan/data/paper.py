@@ -17,7 +17,8 @@ _FOLLOW_UP = MONTHS[1:]
 _TREATED = {"I": ("in-person",), "T": ("telephone",)}
 _FLAGS = ("idu", "msm", "casual", "trade")
 
-_MEAN: dict[str, dict[str, tuple[object, ...]]] = {
+_Rules = dict[str, dict[str, tuple[object, ...]]]
+_MEAN: _Rules = {
     **{flag.upper(): {flag: (1,)} for flag in _FLAGS},
     **{f"Month {month}": {"month": (month,)} for month in _FOLLOW_UP},
     **{
@@ -26,7 +27,7 @@ _MEAN: dict[str, dict[str, tuple[object, ...]]] = {
         for month in _FOLLOW_UP
     },
 }
-INDICATORS = {
+INDICATORS: _Rules = {
     **_MEAN,
     "PB": {"month": _FOLLOW_UP},
     **{f"PB*{letter}": {"arm": arm, "month": _FOLLOW_UP} for letter, arm in _TREATED.items()},

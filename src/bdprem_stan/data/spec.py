@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bdprem_stan.data import paper
+from bdprem_stan.data import limits, paper
 from bdprem_stan.data.formula import matrix
 from bdprem_stan.data.formula.syntax import Node
 from bdprem_stan.data.formula.terms import Formula, mean_formula, reporting_formula
@@ -48,6 +48,9 @@ class Spec:
             str(key): [value if isinstance(value, str) else float(value) for value in values]
             for key, values in record["learned"].items()
         }
+        numbers = [values for values in learned.values() if float in map(type, values)]
+        if max(map(len, numbers), default=0) > 2 * limits.MAX_BASIS + 2:
+            raise ValueError("a transformation has too many constants")
         codes = {str(name): list(map(str, each)) for name, each in record["missing_codes"].items()}
         return cls(record["formula"], record["reporting"], bool(record["is_paper"]), codes, learned)
 

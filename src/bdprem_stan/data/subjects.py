@@ -15,6 +15,9 @@ _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0")
 
 def number_subjects(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each row's subject as a position in the ordered labels, and those labels."""
+    if column.dtype.kind == "i" and (column >= 0).all():  # the usual case, and much quicker
+        numbers, subject = np.unique(column.to_numpy(), return_inverse=True)
+        return subject.astype(np.int64), tuple(map(str, numbers.tolist()))
     codes, labels = _labels(column)
     subjects = tuple(sorted(set(labels), key=_natural))
     return _positions(labels, subjects)[codes], subjects
@@ -39,9 +42,7 @@ def _labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
             f"numbers: {name_cells(column[vague])}. Store them as text."
         )
     codes, labels = distinct_labels(column)
-    if all(map(_WHOLE_FLOAT.fullmatch, labels)):
-        labels = [text.removesuffix(".0") for text in labels]
-    return codes, labels
+    return codes, [text[:-2] if _WHOLE_FLOAT.fullmatch(text) else text for text in labels]
 
 
 def _positions(labels: list[str], subjects: tuple[str, ...]) -> np.ndarray:

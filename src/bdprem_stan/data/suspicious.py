@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from bdprem_stan.data.columns import is_category, name_rows
 from bdprem_stan.data.design import Design
+from bdprem_stan.data.formula.variables import Variable
 from bdprem_stan.errors import first_few
 
 _CODES = (98, 99, 998, 999, 9998, 9999, 99999, 999999, -7, -8, -9, -98, -99, -999, -9999)
@@ -22,15 +24,23 @@ _VISIT = re.compile(
 
 def notices(design: Design, table: pd.DataFrame) -> Iterator[str]:
     """What looks wrong in a design. `table` holds its rows with all of the user's columns."""
+    in_table = {*design.spec.response.columns(), *design.spec.covariates()}
     for name in design.frame.columns:
         column = design.frame[name]
         if is_category(column):
             yield from _similar_labels(column)
-        elif name != design.group:
+        elif name != design.group and name in in_table:
             yield from _missing_codes(column, design)
     yield from _repeated_visits(design, table)
     yield from _heaping(design)
-    yield from _only_zeros(design)
+    categories = _categories(design)
+    yield from _only_zeros(design, categories)
+    yield from _identifiers(design, categories)
+    if (largest := np.abs(design.offset).max()) > 30:
+        yield (
+            f"The offset reaches {largest:,.0f}, but it is added to the log of the mean. "
+            "An exposure needs its logarithm, as in offset(log(days))."
+        )
 
 
 def numbers_as_text(raw: pd.DataFrame, clean: pd.DataFrame, names: set[str]) -> Iterator[str]:
@@ -68,10 +78,10 @@ def _missing_codes(column: pd.Series, design: Design) -> Iterator[str]:
     suspect = []
     for code in sorted(set(values[coded])):
         near = np.abs(seen - code) <= max(0.2 * abs(code), 3)
-        if column.name == design.response:
+        if column.name in design.spec.response.columns():
             near &= seen % 5 != 0  # a heap at 100 must not hide a spike at 99
         isolated = abs(code) > 3 * seen.max() if code > 0 else seen.min() >= 0
-        if isolated or subjects.loc[code] >= 3 + 3 * others.to_numpy()[near].max(initial=0):
+        if isolated or subjects.loc[code] > max(2, 3 * others.to_numpy()[near].max(initial=0)):
             suspect.append(int(code))
     if suspect:
         rows = column.index[np.isin(values, suspect)]
@@ -137,17 +147,33 @@ def _heaping(design: Design) -> Iterator[str]:
         )
 
 
-def _only_zeros(design: Design) -> Iterator[str]:
+def _categories(design: Design) -> list[Variable]:
+    variables, mean = design.spec.variables(design.frame), design.spec.mean
+    nodes = dict.fromkeys(chain(*mean.fixed, *mean.random, *design.spec.rate.fixed))
+    return [variables[node] for node in nodes if variables[node].levels]
+
+
+def _identifiers(design: Design, categories: list[Variable]) -> Iterator[str]:
+    for category in categories:
+        levels = len(category.levels)
+        if levels >= 20 and (levels == len(design.subjects) or levels > len(design.y) / 2):
+            yield (
+                f"{category.name!r} is used as a category, and has {levels} levels in "
+                f"{len(design.y):,} rows. If it is an identifier or a measurement, "
+                "that is probably a mistake."
+            )
+
+
+def _only_zeros(design: Design, categories: list[Variable]) -> Iterator[str]:
     positive = design.y > 0
     if not positive.any():
         yield f"Every count in {design.response!r} is zero, so the results will reflect the prior."
         return
-    variables = design.spec.variables(design.frame)
-    empty = []
-    for node in [*design.spec.mean.variables, *design.spec.rate.variables]:
-        if node not in design.spec.mean.offsets and (variable := variables[node]).levels:
-            absent = np.setdiff1d(variable.values, variable.values[positive])
-            empty += [f"{variable.name}[{variable.levels[k]}]" for k in absent]
+    empty = [
+        f"{category.name}[{category.levels[k]}]"
+        for category in categories
+        for k in np.setdiff1d(category.values, category.values[positive])
+    ]
     for terms, matrix in ((design.alpha_terms, design.X), (design.psi_terms, design.W)):
         for term, values in zip(terms, matrix.T, strict=True):
             ones = values == 1

@@ -27,4 +27,4 @@ def epilepsy() -> pd.DataFrame:
     ==========  ================================================================
     """
     with files(__package__).joinpath("epil.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file, converters={"lbase": float, "lage": float})

@@ -89,7 +89,7 @@ def _cubic_splines(knots: list[float]) -> Any:
 def _natural_splines(x: np.ndarray, knots: list[float]) -> np.ndarray:
     """The cubic splines with no curvature at either end, continued as straight lines."""
     splines, ends = _cubic_splines(knots), [knots[0], knots[-1]]
-    inside = np.clip(x, *ends)
+    inside = np.clip(x, knots[0], knots[-1])
     values = splines(inside) + (x - inside)[:, None] * splines(inside, 1)
     return values @ np.linalg.qr(splines(ends, 2).T, mode="complete").Q[:, 2:]
 

@@ -31,22 +31,11 @@ Column = tuple[Factor, ...]
 
 def layout(terms: tuple[Term, ...], variables: Variables) -> dict[str, Column]:
     """The columns of these terms by name, a term's first variable changing fastest."""
-    blocks = [
-        [_factors(node, contrast, variables) for node, contrast in block.items()]
-        for block in _blocks(terms, variables)
-    ]
-    size, rows = sum(prod(map(len, block)) for block in blocks), len(variables.frame)
-    if size > limits.MAX_TERMS:
-        raise BdpremError(
-            f"The formula's categories and interactions make {size:,} terms, and the limit is "
-            f"{limits.MAX_TERMS:,}. Use fewer interactions, or merge levels."
-        )
-    if size * rows > limits.MAX_CELLS:
-        raise BdpremError(
-            f"{rows:,} rows by {size:,} terms is past the limit of {limits.MAX_CELLS:,} cells. "
-            "Use fewer rows or terms."
-        )
-    columns = [column[::-1] for block in blocks for column in product(*block[::-1])]
+    columns: list[Column] = []
+    for block in _blocks(terms, variables):
+        factors = [_factors(node, contrast, variables) for node, contrast in block.items()]
+        _check_size(len(variables.frame), len(columns) + prod(map(len, factors)))
+        columns += [column[::-1] for column in product(*factors[::-1])]
     names = [":".join(_name(f, variables) for f in column) or "Intercept" for column in columns]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise BdpremError(
@@ -93,6 +82,19 @@ def meaning(column: Column, variables: Variables) -> str:
                 text += f" with {node.value} constants {', '.join(f'{c:.10g}' for c in constants)}"
         parts.append(text)
     return " by ".join(sorted(parts)) or "Intercept"
+
+
+def _check_size(rows: int, terms: int) -> None:
+    if terms > limits.MAX_TERMS:
+        raise BdpremError(
+            f"The formula's categories and interactions make at least {terms:,} terms, and the "
+            f"limit is {limits.MAX_TERMS:,}. Use fewer interactions, or merge levels."
+        )
+    if rows * terms > limits.MAX_CELLS:
+        raise BdpremError(
+            f"{rows:,} rows by {terms:,} terms or more is past the limit of "
+            f"{limits.MAX_CELLS:,} cells. Use fewer rows or terms."
+        )
 
 
 def _blocks(terms: tuple[Term, ...], variables: Variables) -> Iterator[dict[Node, bool]]:

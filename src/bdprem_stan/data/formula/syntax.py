@@ -66,6 +66,14 @@ class Node:
         """As `text`, but a lone column goes without its backticks."""
         return self.value if self.kind == "name" else self.text
 
+    @property
+    def is_text(self) -> bool:
+        """Whether this is text in quotes, or a list with some."""
+        return self.kind == "string" or (self.kind == "list" and any(a.is_text for a in self.args))
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
     def walk(self) -> Iterator[Node]:
         """This piece and all the pieces within it, from left to right."""
         yield self

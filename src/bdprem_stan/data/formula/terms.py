@@ -129,6 +129,7 @@ class _Expansion:
 
     def __init__(self) -> None:
         self.intercept = True
+        self.products = 0
         self.offsets: list[Node] = []
         self.bars: list[Node] = []
 
@@ -196,7 +197,7 @@ class _Expansion:
             right = self.expand(arg, 0)
             outer = [tuple(chain(*left))] if operator == "/" else left
             kept = {"*": left + right, "/": left, ":": []}[operator]
-            left = _distinct(chain(kept, (a + b for a in outer for b in right)))
+            left = self.cross(outer, right, kept)
         return left
 
     def power(self, node: Node) -> list[Term]:
@@ -209,8 +210,14 @@ class _Expansion:
             )
         terms = base
         for _ in range(int(order.value) - 1):
-            terms = _distinct(a + b for a in terms for b in base)
+            terms = self.cross(terms, base, [])
         return terms
+
+    def cross(self, left: list[Term], right: list[Term], kept: list[Term]) -> list[Term]:
+        # Products that repeat earlier ones add no term, so the work needs a bound of its own.
+        self.products += len(kept) + len(left) * len(right)
+        _check_size(self.products // 100)
+        return _distinct(chain(kept, (a + b for a in left for b in right)))
 
 
 def _distinct(terms: Iterable[Term]) -> list[Term]:

@@ -131,6 +131,11 @@ class Variables:
                 self.learned[key] = list(labels.cat.categories)
             _require_levels(node.label, wanted, self.learned[key])
             _codes(labels, self.learned[key])
+        elif choices.is_text:
+            raise BdpremError(
+                f"{node.label!r} holds numbers, so it cannot be compared with {choices.text}. "
+                "Write numbers without quotes."
+            )
         return labels.isin(wanted).to_numpy()
 
     def _basis(self, node: Node) -> np.ndarray:
