@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets as datasets
     from . import distributions as distributions
+    from . import priors as priors
+    from .analysis.simulate import simulate as simulate
     from .data.reading import read_table as read_table
     from .data.wide import from_wide as from_wide
     from .errors import BdpremError as BdpremError
@@ -39,8 +41,10 @@ _HOMES = {
     "fit_prem": "sampling",
     "from_wide": "data.wide",
     "load_fit": "fit.fit",
+    "priors": "priors",
     "read_table": "data.reading",
     "sample": "sampling",
+    "simulate": "analysis.simulate",
 }
 
 __all__ = list(_HOMES)
