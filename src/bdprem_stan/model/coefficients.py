@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..errors import BdpremError, first_few
+from .baselines import Baseline
 from .cases import MeanCases, ReportingCases, cases_from_record
 from .values import Recorded, frozen_array, require_positive_definite
 
@@ -20,7 +21,8 @@ class Coefficients(Recorded):
     """A joint normal over named terms, times the likelihood of any exact `cases`.
 
     Beside cases, a term may have an infinite variance: a flat pre-prior. `inherited` maps each
-    term that came from an earlier fit to how that fit coded it ("" if it need not match).
+    term that came from an earlier fit to how that fit coded it ("" if the user named it, so that
+    it need not match), and `baselines` to where that fit held the other columns.
     """
 
     terms: tuple[str, ...] = ()
@@ -29,6 +31,7 @@ class Coefficients(Recorded):
     sources: tuple[str, ...] = ()
     inherited: Mapping[str, str] = field(default_factory=dict)
     cases: MeanCases | ReportingCases | None = None
+    baselines: Mapping[str, Baseline] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         size, named = len(self.terms), first_few(self.terms)
@@ -38,6 +41,12 @@ class Coefficients(Recorded):
             covariance=frozen_array(f"The covariance of {named}", self.covariance, (size, size)),
             sources=tuple(self.sources),
             inherited=MappingProxyType(dict(self.inherited)),
+            baselines=MappingProxyType(
+                {
+                    term: {column: tuple(ways) for column, ways in held.items()}
+                    for term, held in self.baselines.items()
+                }
+            ),
         )
         if len(set(self.terms)) != size or len(self.sources) != size:
             raise BdpremError(f"The prior of {named} must name each term, and its source, once.")
@@ -51,6 +60,14 @@ class Coefficients(Recorded):
             )
         proper = np.ix_(self.proper, self.proper)
         require_positive_definite(f"The prior covariance of {named}", self.covariance[proper])
+        if np.count_nonzero(self.covariance) - np.count_nonzero(self.covariance[proper]) > (
+            size - self.proper.sum()
+        ):
+            raise BdpremError(f"In the prior of {named}, a flat term cannot have covariances.")
+        if self.cases is not None:
+            matrix = self.cases.X if isinstance(self.cases, MeanCases) else self.cases.W
+            if matrix.shape[1] != size:
+                raise BdpremError(f"The prior cases need a column for each of the terms {named}.")
 
     @property
     def proper(self) -> np.ndarray:
@@ -89,7 +106,8 @@ class Coefficients(Recorded):
         sources = tuple(self.sources[i] for i in at)
         inherited = {term: self.inherited[term] for term in kept if term in self.inherited}
         covariance = self.covariance[np.ix_(at, at)]
-        return Coefficients(kept, self.mean[at], covariance, sources, inherited, cases)
+        baselines = {term: self.baselines[term] for term in kept if term in self.baselines}
+        return Coefficients(kept, self.mean[at], covariance, sources, inherited, cases, baselines)
 
     def __or__(self, other: Coefficients) -> Coefficients:
         """`other` wins term by term, and is independent of what is left of `self`."""
@@ -111,18 +129,24 @@ class Coefficients(Recorded):
             block_diag(kept.covariance, other.covariance),
             kept.sources + other.sources,
             {**kept.inherited, **other.inherited},
+            baselines={**kept.baselines, **other.baselines},
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Coefficients.from_record, (self.to_record(),)
 
     def to_record(self) -> dict[str, Any]:
+        baselines = {
+            term: {column: list(ways) for column, ways in held.items()}
+            for term, held in self.baselines.items()
+        }
         return {
             "terms": list(self.terms),
             "mean": self.mean.tolist(),
             "covariance": self.covariance.tolist(),
             "sources": list(self.sources),
             "inherited": dict(self.inherited),
+            "baselines": baselines,
         } | ({} if self.cases is None else {"cases": self.cases.to_record()})
 
     @classmethod

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..errors import BdpremError
+from ..runtime import atomic_path
+from . import prior_file
 from .coefficients import Coefficients
 from .names import coefficient_names, variance_entries
 from .values import Recorded
@@ -27,6 +31,24 @@ class Prior(Recorded):
     D_beta: VariancePrior | None = None
     D_epsilon: VariancePrior | None = None
     beta_terms: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, variance in (("D_beta", self.D_beta), ("D_epsilon", self.D_epsilon)):
+            if variance is not None and not isinstance(variance, VariancePrior):
+                raise BdpremError(
+                    f"{name} takes priors.inverse_gamma(a, b), priors.inverse_wishart(df, scale) "
+                    f"or priors.half_t(df, scale); got {variance!r:.80}."
+                )
+        if self.D_epsilon is not None and self.D_epsilon.size != 1:
+            raise BdpremError("D_epsilon is a single variance. Give it a prior for one effect.")
+        if self.D_beta is not None and len(self.beta_terms) not in (0, self.D_beta.size):
+            raise BdpremError("beta_terms must name each random effect of D_beta's prior.")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a TOML file, which `priors.load` and the command line's --prior take."""
+        text = prior_file.to_text(self)
+        with atomic_path(path) as scratch:
+            scratch.write_text(text, encoding="utf-8", newline="\n")
 
     def __or__(self, other: Prior) -> Prior:
         if not isinstance(other, Prior):

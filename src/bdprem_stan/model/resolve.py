@@ -21,10 +21,14 @@ _INSTEAD = {
     "DS": 'priors.from_previous(load_fit("earlier.nc"), worth=30)',
 }
 
+DESIGN_ONLY = Prior()
+"""Stands in for a prior that is yet to be built from the design, and may cover collinear terms."""
+
 
 def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]]:
     """The complete prior, in the design's order of terms, and notices of what was done to it."""
-    prior = published.published(given) if isinstance(given, str) else given or Prior()
+    prior = published.published(given) if isinstance(given, str) else given
+    prior = Prior() if prior is None else prior
     if not isinstance(prior, Prior):
         raise BdpremError(
             f"prior must be a Prior or the name of one of the paper's, not {type(given).__name__}. "
@@ -33,8 +37,9 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
     notices: list[str] = []
     alpha = _own_terms("alpha", prior.alpha, design, notices)
     psi = _own_terms("psi", prior.psi, design, notices) if design.reporting else Coefficients()
-    _require_identified("alpha", alpha, design.alpha_terms, design.X)
-    _require_identified("psi", psi, design.psi_terms, design.W)
+    if prior is not DESIGN_ONLY:
+        _require_identified("alpha", alpha, design.alpha_terms, design.X)
+        _require_identified("psi", psi, design.psi_terms, design.W)
     cases, r = alpha.cases, len(design.beta_terms)
     if isinstance(cases, MeanCases) and cases.H.shape[1] not in (0, r):
         raise BdpremError(

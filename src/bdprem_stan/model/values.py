@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ def digest(record: object) -> str:
 def frozen_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """A read-only copy of the values as floats."""
     try:
+        if np.asarray(values).dtype.kind in "USc":
+            raise TypeError
         array = np.array(values, dtype=float)
         if shape is not None and array.size == 0:
             array = array.reshape(shape)
@@ -50,11 +53,28 @@ def frozen_array(name: str, values: ArrayLike, shape: tuple[int, ...] | None = N
     return array
 
 
+def finite(name: str, value: Any) -> float:
+    """The value as a float. Text and truth values are no numbers."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
+        return float(value)
+    raise BdpremError(f"{name} must be a single finite number; got {value!r:.80}.")
+
+
 def positive(name: str, value: Any) -> float:
     """The value as a float, finite and above zero."""
-    number = float(frozen_array(name, value, ()))
-    if not 0 < number < np.inf:
-        raise BdpremError(f"{name} must be a positive, finite number; got {value!r}.")
+    number = finite(name, value)
+    if number <= 0:
+        raise BdpremError(f"{name} must be positive; got {number:g}.")
+    return number
+
+
+def standard_deviation(name: str, value: Any) -> float:
+    """The value as a positive float whose square can be computed with."""
+    number = positive(name, value)
+    if not 1e-150 < number < 1e150:
+        raise BdpremError(f"{name} is {number:g}, which is too extreme to compute with.")
     return number
 
 
@@ -63,8 +83,11 @@ def require_positive_definite(name: str, matrix: np.ndarray) -> None:
     variances = np.diag(matrix)
     if np.isfinite(matrix).all() and (variances > 0).all():
         sd = np.sqrt(variances)
-        correlation = matrix / sd / sd[:, None]
-        if np.allclose(correlation, correlation.T, rtol=0, atol=1e-10):
+        with np.errstate(over="ignore"):
+            correlation = matrix / sd / sd[:, None]
+        if (abs(correlation) < 2).all() and np.allclose(
+            correlation, correlation.T, rtol=0, atol=1e-10
+        ):
             try:
                 np.linalg.cholesky(correlation)
             except np.linalg.LinAlgError:

@@ -1,0 +1,175 @@
+"""A prior's numbers as readable TOML, and back, with no loss."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import BdpremError, did_you_mean, require_choice
+from .cases import MeanCases, ReportingCases
+from .coefficients import Coefficients
+from .values import finite, frozen_array, positive, standard_deviation
+from .variances import InverseWishart, VariancePrior, variance_from_record
+
+if TYPE_CHECKING:
+    from .prior import Prior
+
+VERSION = 1
+_VARIANCE_KEYS = {
+    "inverse_gamma": (["a", "b"], ["terms"]),
+    "inverse_wishart": (["df", "scale"], ["terms"]),
+    "half_t": (["df", "scale"], ["eta", "centre"]),
+}
+
+
+def to_text(prior: Prior) -> str:
+    """The file's text."""
+    lines = ["# A prior for bdprem-stan. Coefficients are on the log scale."]
+    lines += _assign({"version": VERSION, "beta_terms": list(prior.beta_terms) or None})
+    for name, block in (("alpha", prior.alpha), ("psi", prior.psi)):
+        if block.terms:
+            lines += ["", f"[{name}]", *_assign(_block_table(block))]
+        if block.cases is not None:
+            lines += ["", f"[{name}.cases]", *_assign(block.cases.to_record())]
+    for name, variance in (("D_beta", prior.D_beta), ("D_epsilon", prior.D_epsilon)):
+        if variance is not None:
+            lines += ["", f"[{name}]", *_assign(_variance_table(variance))]
+    return "\n".join([*lines, ""])
+
+
+def _block_table(block: Coefficients) -> dict[str, Any]:
+    sd = np.sqrt(np.diag(block.covariance))
+    by_sd = np.array_equal(np.diag(sd**2), block.covariance)
+    terms = [
+        {
+            "term": term,
+            "mean": float(block.mean[i]),
+            "sd": float(sd[i]) if by_sd else None,
+            "source": block.sources[i],
+            "inherited": block.inherited.get(term),
+            "baseline": block.baselines.get(term),
+        }
+        for i, term in enumerate(block.terms)
+    ]
+    return {"terms": terms, "covariance": None if by_sd else block.covariance.tolist()}
+
+
+def _variance_table(variance: VariancePrior) -> dict[str, Any]:
+    record = variance.to_record()
+    if isinstance(variance, InverseWishart) and variance.size == 1:
+        a, b = record.pop("df") / 2, record.pop("scale")[0][0] / 2
+        record = {"kind": "", "a": a, "b": b} | record | {"kind": "inverse_gamma"}
+    return {key: value for key, value in record.items() if value != []}
+
+
+def _assign(table: dict[str, Any]) -> Iterator[str]:
+    """`key = value` lines, with a line to each row of a matrix or table."""
+    for key, value in table.items():
+        if isinstance(value, list) and value and isinstance(value[0], list | dict):
+            yield from [f"{key} = [", *(f"  {_inline(row)}," for row in value), "]"]
+        elif value is not None:
+            yield f"{key} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    import tomli_w
+
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        pairs = [
+            f"{key if key.isascii() and key.isalpha() else _inline(key)} = {_inline(item)}"
+            for key, item in value.items()
+            if item is not None
+        ]
+        return f"{{ {', '.join(pairs)} }}"
+    return tomli_w.dumps({"_": value}).removeprefix("_ = ").removesuffix("\n")
+
+
+def from_document(document: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of the `Prior` that a parsed file's numbers state."""
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise BdpremError("It was written by a newer bdprem-stan. Upgrade to read it.")
+    if type(version) is not int or version != VERSION:
+        raise BdpremError(f"Its first setting must be the line: version = {VERSION}")
+    readers = {"alpha": _read_block, "psi": _read_block, "beta_terms": _texts}
+    readers |= {"D_beta": read_variance, "D_epsilon": read_variance}  # type: ignore[dict-item]
+    require_keys("The file", document, [], ["version", "step", *readers])
+    return {name: read(name, document[name]) for name, read in readers.items() if name in document}
+
+
+def require_keys(name: str, table: Any, required: Iterable[str], optional: Iterable[str]) -> None:
+    """Refuse what is not a table with the required keys and no unknown one."""
+    if not isinstance(table, dict):
+        raise BdpremError(f"{name} must be a table of settings; got {table!r:.80}.")
+    known = [*required, *optional]
+    for key in table:
+        if key not in known:
+            raise BdpremError(f"{name} has no setting {key!r}.{did_you_mean(key, known)}")
+    for key in required:
+        if key not in table:
+            raise BdpremError(f"{name} needs the setting {key!r}.")
+
+
+def read_variance(name: str, table: Any) -> VariancePrior:
+    """A variance's prior from its table."""
+    kind = table.get("kind", "") if isinstance(table, dict) else ""
+    require_choice(f"{name}.kind", kind, _VARIANCE_KEYS)
+    required, optional = _VARIANCE_KEYS[kind]
+    require_keys(name, table, ["kind", *required], [*optional, "source"])
+    record = table | {"source": _text(f"{name}.source", table.get("source", "given"))}
+    if "terms" in table:
+        record["terms"] = _texts(f"{name}.terms", table["terms"])
+    if kind == "inverse_gamma":
+        a, b = (positive(f"{name}.{key}", record.pop(key)) for key in "ab")
+        record |= {"kind": "inverse_wishart", "df": 2 * a, "scale": 2 * b}
+    return variance_from_record(record)
+
+
+def _read_block(part: str, table: Any) -> Coefficients:
+    require_keys(part, table, ["terms"], ["covariance", "cases"])
+    if not isinstance(table["terms"], list):
+        raise BdpremError(f"{part}.terms must be a list of {{ term = ..., mean = ..., sd = ... }}.")
+    required = ["term", "mean"] + ["sd"] * ("covariance" not in table)
+    terms, means, sds, sources, inherited, baselines = [], [], [], [], {}, {}
+    for number, row in enumerate(table["terms"], 1):
+        entry = f"Entry {number} of {part}.terms"
+        require_keys(entry, row, required, ["source", "inherited", "baseline"])
+        terms.append(term := _text(f"{entry}'s term", row["term"]))
+        name = f"{part}[{term}]"
+        means.append(finite(f"The mean of {name}", row["mean"]))
+        sources.append(_text(f"The source of {name}", row.get("source", "given")))
+        if "sd" in row:
+            flat = row["sd"] == np.inf
+            sds.append(np.inf if flat else standard_deviation(f"The SD of {name}", row["sd"]))
+        if "inherited" in row:
+            inherited[term] = _text(f"The inherited coding of {name}", row["inherited"])
+        if "baseline" in row:
+            if not isinstance(row["baseline"], dict):
+                raise BdpremError(f"The baseline of {name} must be a table.")
+            baselines[term] = {k: _texts(f"{name}'s {k}", v) for k, v in row["baseline"].items()}
+    cases = None
+    if "cases" in table:
+        kind = MeanCases if part == "alpha" else ReportingCases
+        require_keys(f"{part}.cases", table["cases"], [field.name for field in fields(kind)], [])
+        cases = kind(**table["cases"])
+    covariance = frozen_array(f"{part}.covariance", table.get("covariance", np.diag(sds) ** 2))
+    return Coefficients(
+        tuple(terms), np.array(means), covariance, tuple(sources), inherited, cases, baselines
+    )
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise BdpremError(f"{name} must be text in quotes; got {value!r:.80}.")
+    return value
+
+
+def _texts(name: str, values: Any) -> tuple[str, ...]:
+    if not isinstance(values, list):
+        raise BdpremError(f"{name} must be a list of names; got {values!r:.80}.")
+    return tuple(_text(f"Each of {name}", value) for value in values)

@@ -1,0 +1,139 @@
+"""Priors stated outright: as numbers, as a point and a range, or by the paper's name for them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..errors import BdpremError, first_few
+from ..model.coefficients import Coefficients, independent
+from ..model.prior import Prior
+from ..model.published import published
+from ..model.values import finite, frozen_array, positive, standard_deviation
+from ..model.variances import HalfT, InverseWishart, VariancePrior
+
+Z_95 = 1.96  # rounded as in the paper, so that its printed SDs come back
+
+
+def normal(
+    alpha: Mapping[str, Any] | None = None,
+    psi: Mapping[str, Any] | None = None,
+    *,
+    D_beta: VariancePrior | None = None,
+    D_epsilon: VariancePrior | None = None,
+    alpha_covariance: ArrayLike | None = None,
+    psi_covariance: ArrayLike | None = None,
+) -> Prior:
+    """Normal priors on the log scale, and priors for the variances.
+
+    Args:
+        alpha: {term: (mean, sd)} for the mean's coefficients, or {term: mean} with a covariance.
+        psi: The same for the reporting rate's.
+        D_beta: An `inverse_gamma`, `inverse_wishart` or `half_t`.
+        D_epsilon: An `inverse_gamma` or `half_t`.
+        alpha_covariance: A matrix in the order of `alpha`, or a frame labelled by its terms.
+        psi_covariance: The same for `psi`.
+    """
+    return Prior(
+        _normal_block("alpha", alpha, alpha_covariance),
+        _normal_block("psi", psi, psi_covariance),
+        D_beta,
+        D_epsilon,
+    )
+
+
+def elicit(
+    alpha: Mapping[str, Sequence[float]] | None = None,
+    psi: Mapping[str, Sequence[float]] | None = None,
+) -> Prior:
+    """The point and range method: {term: (best guess, value at the edge of 95%)}, both as ratios.
+
+    For an intercept they are counts (alpha) or birth-death rates (psi). The edge may lie on either
+    side of the best guess: the prior is N(log best, (log(edge / best) / 1.96)^2).
+    """
+    blocks = []
+    for part, given in (("alpha", alpha), ("psi", psi)):
+        normals = {}
+        for term, name, entry in entries(part, given):
+            best, edge = _pair(name, entry, "(best ratio, ratio at the edge of 95%)")
+            mean = float(np.log(positive(f"The best ratio for {name}", best)))
+            normals[term] = mean, range_sd(name, mean, edge)
+        blocks.append(independent(normals, "elicited"))
+    return Prior(blocks[0], blocks[1])
+
+
+def paper(name: str) -> Prior:
+    """The paper's "ps/pe" (also "ps" or "pe"), "da" or "ds" prior, for the paper's design."""
+    return published(name)
+
+
+def inverse_gamma(a: float, b: float) -> VariancePrior:
+    """IG(a, b) for a single variance: density proportional to D^-(a + 1) exp(-b / D)."""
+    a, b = positive("The inverse-gamma's a", a), positive("The inverse-gamma's b", b)
+    return InverseWishart(2 * a, np.array([[2 * b]]))
+
+
+def inverse_wishart(df: float, scale: ArrayLike) -> VariancePrior:
+    """IW(df, scale) for r random effects, in the formula's order. Its mean is scale / (df-r-1)."""
+    return InverseWishart(df, frozen_array("The inverse-Wishart's scale", scale))
+
+
+def half_t(df: float = 3.0, scale: ArrayLike = 1.0, *, eta: float = 2.0) -> VariancePrior:
+    """Half-t priors on the random effects' SDs, and LKJ(eta) on their correlations.
+
+    `scale` is one number for all effects, or one for each in the formula's order.
+    """
+    return HalfT(df, frozen_array("The half-t's scale", scale), eta)
+
+
+def range_sd(name: str, mean: float, edge: Any) -> float:
+    """The SD that puts the ratio `edge` at an end of the 95% interval about `mean`."""
+    gap = abs(float(np.log(positive(f"The ratio at the edge for {name}", edge))) - mean)
+    if gap < 1e-12:
+        raise BdpremError(
+            f"The range of {name} equals its point, {edge:g}, which leaves no uncertainty. Give "
+            "a ratio that you would be surprised to see passed."
+        )
+    return gap / Z_95
+
+
+def entries(part: str, given: Any) -> Iterator[tuple[str, str, Any]]:
+    """Each term of a user's mapping, with its name in messages and its entry."""
+    if given is not None and not isinstance(given, Mapping | pd.Series):
+        raise BdpremError(f"{part} must be a dictionary keyed by term; got {given!r:.80}.")
+    for term, entry in () if given is None else given.items():
+        if not isinstance(term, str) or not term.strip():
+            raise BdpremError(f"{part} must be keyed by the names of terms; got {term!r:.80}.")
+        yield term, f"{part}[{term}]", entry
+
+
+def _pair(name: str, entry: Any, wanted: str) -> tuple[Any, Any]:
+    values = entry.tolist() if isinstance(entry, np.ndarray) else entry
+    if not isinstance(values, tuple | list) or len(values) != 2:
+        raise BdpremError(f"{name} needs two numbers, {wanted}; got {entry!r:.80}.")
+    return values[0], values[1]
+
+
+def _normal_block(part: str, given: Any, covariance: Any) -> Coefficients:
+    listed = list(entries(part, given))
+    if covariance is None:
+        normals = {}
+        for term, name, entry in listed:
+            mean, sd = _pair(name, entry, "(mean, sd)")
+            normals[term] = (
+                finite(f"The mean of {name}", mean),
+                standard_deviation(f"The SD of {name}", sd),
+            )
+        return independent(normals, "given")
+    terms = [term for term, _, _ in listed]
+    means = [finite(f"With {part}_covariance, the entry of {n}", mean) for _, n, mean in listed]
+    if isinstance(covariance, pd.DataFrame):
+        if absent := [t for t in terms if t not in covariance.index or t not in covariance.columns]:
+            raise BdpremError(f"{part}_covariance has no row and column for {first_few(absent)}.")
+        covariance = covariance.loc[terms, terms]
+    matrix = frozen_array(f"{part}_covariance", covariance, (len(terms), len(terms)))
+    return Coefficients(tuple(terms), np.array(means), matrix, ("given",) * len(terms))

@@ -1,0 +1,188 @@
+"""Read a prior file: numbers, steps that call the builders, or both. Nothing in it is run."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import tomllib
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .. import priors
+from ..errors import BdpremError, BdpremWarning, did_you_mean, require_choice
+from ..model import prior_file, published
+from ..model.model import Model
+from ..model.prior import Prior
+from ..model.resolve import DESIGN_ONLY
+
+StrPath = str | os.PathLike[str]
+Step = tuple[str, dict[str, Any]]
+
+# Each builder that a file may name, and those of its arguments that are paths.
+_BUILDERS = {
+    "normal": (),
+    "elicit": (),
+    "paper": (),
+    "from_studies": ("table",),
+    "from_cases": ("mean_cases", "reporting_cases", "pre_prior"),
+    "from_previous": ("fit",),
+}
+_LARGEST_FILE = 64 * 2**20
+
+
+def load(path: StrPath, model: Model | None = None) -> Prior:
+    """Read a prior file, written by `Prior.save` or by hand. docs/priors.md gives the format.
+
+    `model` is needed only by a file that builds from cases, and gives only the design.
+    """
+    return _load(_as_path(path), lambda: model, ())
+
+
+def apply_prior(
+    model: Model | Callable[[Prior | str | None], Model],
+    name_or_path: StrPath | None,
+    *,
+    base: StrPath | None = None,
+) -> Model:
+    """The model under one of the paper's priors, "default", or the prior in a file.
+
+    A relative path starts from `base`. In place of a model, a function that builds one from a
+    prior lets the prior cover collinear terms, which a model with the default prior refuses.
+    """
+    build = model.with_prior if isinstance(model, Model) else model
+
+    def for_design() -> Model:
+        with warnings.catch_warnings():  # the model that is returned gives them all again
+            warnings.simplefilter("ignore", BdpremWarning)
+            return build(DESIGN_ONLY)
+
+    if path := _locate(name_or_path, base):
+        return build(_load(path, for_design, ()))
+    name = str(name_or_path).strip().casefold()
+    return build(name if name in published.NAMES else None)
+
+
+def files_read(path: StrPath | None, *, base: StrPath | None = None) -> list[Path]:
+    """The prior file and every file that it refers to. A prior's name reads none."""
+    located = _locate(path, base)
+    return list(dict.fromkeys(_files(located, ()))) if located else []
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise BdpremError(f"Expected the path of a file; got {path!r:.80}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on ~nobody)
+
+
+def _locate(name_or_path: StrPath | None, base: StrPath | None) -> Path | None:
+    names = [*published.NAMES, "default"]
+    if name_or_path is None or str(name_or_path).strip().casefold() in names:
+        return None
+    path = Path(base or ".") / _as_path(name_or_path)
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
+        raise BdpremError(
+            f"The prior {str(name_or_path)!r} is neither a file nor a prior's name."
+            f"{did_you_mean(name_or_path, names)}"
+        )
+    return path
+
+
+@contextmanager
+def _blaming(where: str) -> Iterator[None]:
+    try:
+        yield
+    except BdpremError as error:
+        raise BdpremError(f"{where}: {error}") from None
+
+
+def _files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
+    yield path
+    with _blaming(f"In the prior file {path}"):
+        for builder, arguments in _read(path, parents)[0]:
+            for name in _BUILDERS[builder]:
+                if name == "pre_prior" and name in arguments:
+                    yield from _files(arguments[name], (*parents, path))
+                elif name in arguments:
+                    yield arguments[name]
+
+
+def _load(path: Path, model: Callable[[], Model | None], parents: tuple[Path, ...]) -> Prior:
+    with _blaming(f"In the prior file {path}"):
+        steps, numbers = _read(path, parents)
+        prior = Prior()
+        for number, (builder, arguments) in enumerate(steps, 1):
+            with _blaming(f"step {number} ({builder})"):
+                if "pre_prior" in arguments:
+                    arguments["pre_prior"] = _load(arguments["pre_prior"], model, (*parents, path))
+                if builder == "from_cases":
+                    arguments = _with_model(arguments, model())
+                prior = prior | getattr(priors, builder)(**arguments)
+        return prior | numbers
+
+
+def _with_model(arguments: dict[str, Any], model: Model | None) -> dict[str, Any]:
+    if model is None:
+        raise BdpremError("Cases are coded by a model's design. Call priors.load(path, model).")
+    if model.family == "prem" and "mean_cases" in arguments:
+        # The PREM ignores psi, so that one file serves every family.
+        arguments = arguments | {"reporting_cases": None}
+    return arguments | {"model": model}
+
+
+def _read(path: Path, parents: tuple[Path, ...]) -> tuple[list[Step], Prior]:
+    """The checked steps, with their paths resolved, and the prior that the numbers state."""
+    document = _parse(path)
+    if any(path.samefile(parent) for parent in parents):
+        raise BdpremError("It is its own pre-prior. Put the pre-prior in another file.")
+    steps = document.pop("step", [])
+    numbers = prior_file.from_document(document)
+    if not isinstance(steps, list) or not all(isinstance(step, dict) for step in steps):
+        raise BdpremError("Begin each step with a line [[step]], in double brackets.")
+    checked = []
+    for number, step in enumerate(steps, 1):
+        with _blaming(f"step {number}"):
+            checked.append(_step(step, path.parent))
+    return checked, Prior(**numbers)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+        if len(content) > _LARGEST_FILE:
+            raise BdpremError(f"It is larger than {_LARGEST_FILE >> 20} MB, so it is no prior.")
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except BdpremError:
+        raise
+    except OSError as error:
+        raise BdpremError(f"It cannot be read: {error.strerror or error}.") from None
+    except UnicodeDecodeError:
+        raise BdpremError("It is not Unicode text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise BdpremError(
+            f"It is not valid TOML: {error}. Put straight double quotes about text, and about a "
+            'term such as "arm[telephone]".'
+        ) from None
+
+
+def _step(step: dict[str, Any], folder: Path) -> Step:
+    arguments = dict(step)
+    builder = arguments.pop("builder", None)
+    require_choice("builder", builder, _BUILDERS)
+    parameters = inspect.signature(getattr(priors, builder)).parameters
+    known = {n: p for n, p in parameters.items() if n != "model" and p.kind != p.VAR_KEYWORD}
+    required = [name for name, parameter in known.items() if parameter.default is parameter.empty]
+    sampling = ["seed", "draws", "engine", "adapt_delta"] if "sampling" in parameters else []
+    prior_file.require_keys(builder, arguments, required, [*known, *sampling])
+    for name, value in arguments.items():
+        if name in _BUILDERS[builder]:
+            with _blaming(name):
+                arguments[name] = folder / _as_path(value)
+        elif name in ("D_beta", "D_epsilon"):
+            arguments[name] = prior_file.read_variance(name, value)
+    return builder, arguments
