@@ -10,8 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets as datasets
     from . import distributions as distributions
+    from . import plots as plots
     from . import priors as priors
+    from .analysis.checks import predictive_checks as predictive_checks
+    from .analysis.contrasts import contrast as contrast
+    from .analysis.estimates import estimates_table as estimates_table
+    from .analysis.residuals import decompose_residuals as decompose_residuals
     from .analysis.simulate import simulate as simulate
+    from .analysis.variance import decompose_variance as decompose_variance
+    from .analysis.variance import visit_covariance as visit_covariance
     from .data.reading import read_table as read_table
     from .data.wide import from_wide as from_wide
     from .errors import BdpremError as BdpremError
@@ -20,6 +27,7 @@ if TYPE_CHECKING:
     from .fit.fit import load_fit as load_fit
     from .model.model import Model as Model
     from .model.prior import Prior as Prior
+    from .report.page import write_report as write_report
     from .sampling import fit_bdprem as fit_bdprem
     from .sampling import fit_negbin as fit_negbin
     from .sampling import fit_prem as fit_prem
@@ -34,17 +42,25 @@ _HOMES = {
     "Fit": "fit.fit",
     "Model": "model.model",
     "Prior": "model.prior",
+    "contrast": "analysis.contrasts",
     "datasets": "datasets",
+    "decompose_residuals": "analysis.residuals",
+    "decompose_variance": "analysis.variance",
     "distributions": "distributions",
+    "estimates_table": "analysis.estimates",
     "fit_bdprem": "sampling",
     "fit_negbin": "sampling",
     "fit_prem": "sampling",
     "from_wide": "data.wide",
     "load_fit": "fit.fit",
+    "plots": "plots",
+    "predictive_checks": "analysis.checks",
     "priors": "priors",
     "read_table": "data.reading",
     "sample": "sampling",
     "simulate": "analysis.simulate",
+    "visit_covariance": "analysis.variance",
+    "write_report": "report.page",
 }
 
 __all__ = list(_HOMES)

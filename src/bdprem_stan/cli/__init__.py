@@ -17,6 +17,7 @@ from ..errors import BdpremError, BdpremWarning
 _COMMANDS = {
     "demo": "fit the model to real seizure counts",
     "fit": "fit a model to a table, and write the fit, its tables and a report",
+    "report": "write one HTML page about saved fits",
     "doctor": "say what is installed, and how to add CmdStan",
 }
 BAD_INPUT, INTERRUPTED = 2, 130

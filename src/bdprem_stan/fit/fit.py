@@ -65,12 +65,29 @@ class Fit:
         return true_counts.sample(self.model, self._posterior, self.provenance["seed"], seed, rows)
 
     def predict(
-        self, new_data: Any, quantity: str = "mean", subject: str = "typical", **options: Any
+        self,
+        new_data: Any,
+        quantity: str = "mean",
+        subject: str = "typical",
+        *,
+        level: float = 0.95,
+        seed: int | None = None,
     ) -> pd.DataFrame:
-        """The posterior mean and interval of a quantity, for each new row."""
+        """The `mean`, `lower` and `upper` of a quantity, for each new row.
+
+        Args:
+            new_data: A frame or the path of a table, with the columns that the quantity needs.
+            quantity: The "mean" mu or the "bd_rate" lambda, with a credible interval; or a fresh
+                "true_count" or "reported" count, with a prediction interval.
+            subject: "typical" has random effects of zero; "known" is the fitted subject named in
+                the row; "new" is drawn from the population; "population" is the average over it.
+            level: The probability of the equal-tailed interval.
+            seed: For simulated counts and new subjects. It defaults to the fit's.
+        """
         from .prediction import predict
 
-        return predict(self.model, self._posterior, new_data, quantity, subject, **options)
+        seed = self.provenance["seed"] if seed is None else seed
+        return predict(self.model, self._posterior, new_data, quantity, subject, level, seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, which `load_fit` and ArviZ open. It holds the columns used."""

@@ -4,4 +4,18 @@ Each takes an `ax` to draw on (for several panels, an array of them), makes a fi
 none, and returns what it drew on.
 """
 
-__all__: list[str] = []
+from .checks import rootogram, traces
+from .coefficients import forest
+from .counts import reported_against_true, true_counts
+from .distributions import reporting_distributions
+from .means import trajectories
+
+__all__ = [
+    "forest",
+    "reported_against_true",
+    "reporting_distributions",
+    "rootogram",
+    "traces",
+    "trajectories",
+    "true_counts",
+]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..errors import BdpremError
 
@@ -71,6 +71,15 @@ def _tidy(ax: Axes) -> Axes:
     ax.spines[["left", "bottom"]].set_color(MUTED)
     ax.tick_params(color=MUTED, labelsize="small")
     return ax
+
+
+def histogram(ax: Axes, values: np.ndarray, heights: np.ndarray) -> None:
+    """Touching bars over evenly spaced whole numbers, each bar starting at its value."""
+    step = values[1] - values[0] if len(values) > 1 else 1
+    edges = np.append(values, values[-1] + step) - 0.5
+    ax.stairs(heights, edges, fill=True, facecolor=FILL, edgecolor=COLOURS[0], linewidth=0.7)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_locator(MaxNLocator(4))
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], **options: Any) -> None:

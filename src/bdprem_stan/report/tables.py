@@ -4,15 +4,48 @@ from __future__ import annotations
 
 import os
 import re
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..runtime import atomic_path
 
+if TYPE_CHECKING:
+    from ..fit.fit import Fit
+
 # Some spreadsheets skip leading blanks, and some take the full-width forms of these signs.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@\uff1d\uff0b\uff0d\uff20]")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+
+
+def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write a fit's tables into a folder, and give their paths.
+
+    Every fit gets summary.csv, ratios.csv and prior.csv. The BDPREM also gets true_counts.csv,
+    which names each row's subject, and residuals.csv, the paper's Table 4.
+    """
+    from ..analysis import estimates, residuals
+
+    design = fit.model.design
+    blocks = {"alpha": "mean"} | ({"psi": "reporting"} if design.psi_terms else {})
+    ratios = {block: estimates.ratios(fit, part) for block, part in blocks.items()}
+    tables = {
+        "summary": fit.summary().rename_axis("parameter"),
+        "ratios": pd.concat(ratios, names=["block"]),
+        "prior": estimates.prior_moments(fit.model.prior).rename_axis("parameter"),
+    }
+    if fit.model.family == "bdprem":
+        counts = fit.true_counts()
+        tables["residuals"] = residuals.decompose(counts)
+        if design.group is not None:
+            subjects = design.frame[design.group].array
+            counts.insert(0, design.group, subjects, allow_duplicates=True)
+        tables["true_counts"] = counts.rename_axis([name or "row" for name in counts.index.names])
+    paths = [Path(folder).expanduser() / f"{name}.csv" for name in tables]
+    for table, path in zip(tables.values(), paths, strict=True):
+        write_csv(table, path)
+    return paths
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -1,0 +1,137 @@
+"""Ratios and differences of means between arms or covariate values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import Design
+from ..data.columns import label
+from ..errors import BdpremError, require_choice
+from ..fit.fit import Fit
+from ..fit.intervals import tails
+from ..fit.prediction import Predictor, require_quantity
+from . import scenarios
+from .fits import require_fit
+
+_MOST_ROWS = 5000
+
+
+def contrast(
+    fit: Fit,
+    column: str,
+    *,
+    values: Any = None,
+    reference: Any = None,
+    by: str | Sequence[str] | Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | None = None,
+    scale: str = "ratio",
+    quantity: str = "mean",
+    subject: str = "typical",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Compare the mean at each value of a column with the mean at a reference value.
+
+    Args:
+        fit: The fit.
+        column: The covariate to vary, such as the arm.
+        values: Its values to compare. By default, all that it takes, if they are few.
+        reference: The value they are compared with. By default the model's reference level, or
+            else the first of the values.
+        by: Columns, such as the visit, at each of whose values the comparison is made; or a
+            mapping from such columns to the values wanted.
+        at: Values for the other covariates. By default the discrete ones take their commonest
+            combination and the rest their medians. `.attrs["at"]` on the result has all of them.
+        scale: "ratio" or "difference".
+        quantity: The "mean", or the "bd_rate".
+        subject: A "typical" subject, or the "population" average.
+        level: The probability of the equal-tailed interval.
+
+    Returns:
+        A row for each comparison, with the `reference`, the `mean`, `median`, `lower` and `upper`,
+        and the probabilities `p_higher` and `p_lower` that the value's mean is above or below the
+        reference's. Both are 0 where the model makes the two means equal.
+    """
+    require_fit(fit)
+    require_choice("scale", scale, ("ratio", "difference"))
+    require_choice("quantity", quantity, ("mean", "bd_rate"))
+    require_choice("subject", subject, ("typical", "population"))
+    require_quantity(fit.model, quantity)
+    ends = tails(level)
+    design, parts = fit.model.design, ["mean" if quantity == "mean" else "reporting"]
+    column = scenarios.covariate(design, column)
+    if column not in design.spec.covariates(parts):
+        raise BdpremError(
+            f"{column!r} is not in the {parts[0]} formula, so it has no effect there."
+        )
+    reference, values = _compared(design, column, values, reference)
+    strata = _strata(design, by, column)
+    if np.prod([len(each) for each in strata.values()], dtype=float) * len(values) > _MOST_ROWS:
+        raise BdpremError(f"That makes over {_MOST_ROWS:,} comparisons. Give fewer values.")
+    held = scenarios.held_values(design, [*strata, column], at, parts)
+    table = scenarios.crossed(strata | {column: [reference, *values]}, held)
+
+    predictor = Predictor(fit._posterior, subject)
+    rows = design.encode(table, parts=parts)
+    means = predictor.mean(rows) if quantity == "mean" else predictor.rate(rows)
+    means = means.reshape(-1, len(table) // (len(values) + 1), len(values) + 1)
+    base = means[..., :1]
+    # Equal rows of a matrix product can differ in their last bits.
+    other = np.where(np.isclose(means[..., 1:], base, rtol=1e-11, atol=0), base, means[..., 1:])
+    draws = (other / base if scale == "ratio" else other - base).reshape(len(means), -1)
+    lower, median, upper = np.quantile(draws, [ends[0], 0.5, ends[1]], axis=0)
+    index = scenarios.crossed(strata | {column: values}, {}).set_index([*strata, column]).index
+    result = pd.DataFrame(
+        {
+            "reference": reference,
+            "mean": draws.mean(axis=0),
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "p_higher": (other > base).mean(axis=0).ravel(),
+            "p_lower": (other < base).mean(axis=0).ravel(),
+        },
+        index,
+    )
+    result.attrs["at"] = held
+    return result
+
+
+def _compared(design: Design, column: str, values: Any, reference: Any) -> tuple[Any, list[Any]]:
+    """The reference, and the values other than it."""
+    values = _values(design, column, values, "values=[a, b]")
+    if np.ndim(reference) > 0:
+        raise BdpremError(f"reference must be one value of {column!r}; got {reference!r:.80}.")
+    if reference is None:
+        coded = design.references.get(column)
+        choices = values if len(values) > 1 else scenarios.levels(design, column)
+        if len(values) == 1 and not scenarios.is_discrete(design.frame[column]):
+            raise BdpremError(f"Say what {column} = {values[0]} is compared with: reference=...")
+        reference = next((value for value in choices if label(value) == coded), choices[0])
+    others = [value for value in values if label(value) != label(reference)]
+    if not others:
+        raise BdpremError(f"{column!r} has no value to compare with {reference!r}. Give `values`.")
+    return reference, others
+
+
+def _strata(design: Design, by: Any, column: str) -> dict[str, list[Any]]:
+    if not isinstance(by, Mapping):
+        by = dict.fromkeys([] if by is None else map(str, scenarios.listed(by)))
+    strata = {}
+    for given, values in by.items():
+        name = scenarios.covariate(design, given)
+        if name == column:
+            raise BdpremError(f"{name!r} is being compared, so it cannot also be in `by`.")
+        strata[name] = _values(design, name, values, f"by={{{name!r}: [a, b]}}")
+    return strata
+
+
+def _values(design: Design, name: str, given: Any, usage: str) -> list[Any]:
+    if given is None and scenarios.is_discrete(design.frame[name]):
+        return scenarios.levels(design, name)
+    if given is None or not (values := scenarios.listed(given)):
+        raise BdpremError(f"Say which values of {name!r} to use, as in {usage}.")
+    return values

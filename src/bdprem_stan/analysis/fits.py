@@ -1,0 +1,73 @@
+"""Fits as the tables, pictures and report take them: named, and thinned where time matters."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..engines.posterior import PARAMETERS
+from ..errors import BdpremError
+from ..fit.fit import Fit
+from ..model import published
+from ..model.model import FAMILIES
+
+Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
+
+
+def require_fit(fit: object) -> None:
+    """Refuse anything but one fit."""
+    if not isinstance(fit, Fit):
+        raise BdpremError(
+            f"A Fit is needed here, not {type(fit).__name__}. fit_bdprem makes one, and "
+            "load_fit opens a saved one."
+        )
+
+
+def named(fits: Fits) -> dict[str, Fit]:
+    """One fit, several, or a mapping, by name. Unnamed fits are called by family and prior."""
+    if isinstance(fits, Mapping):
+        names, listed = [str(name) for name in fits], list(fits.values())
+    else:
+        several = isinstance(fits, Iterable) and not isinstance(fits, str)
+        names, listed = [], list(fits) if several else [fits]  # type: ignore[arg-type]
+    if not listed:
+        raise BdpremError("No fits were given. Give one, a list, or a mapping of names to fits.")
+    for fit in listed:
+        require_fit(fit)
+    names = names or [_name(fit) for fit in listed]
+    counts = Counter(names)
+    unique = [name if counts[name] == 1 else f"{name} ({k})" for k, name in enumerate(names, 1)]
+    return dict(zip(unique, listed, strict=True))
+
+
+def _name(fit: Fit) -> str:
+    family, (source, *others) = FAMILIES[fit.model.family], set(fit.model.prior.alpha.sources)
+    if others or not source.startswith(published.SOURCE):
+        return family
+    return f"{family}, {source.removeprefix(published.SOURCE)}"
+
+
+def thinned(fit: Fit, most: int) -> Fit:
+    """The fit with at most this many evenly spaced draws a chain, each with its random effects."""
+    draws = fit._posterior.aligned()
+    kept = np.s_[:, :: math.ceil(draws.alpha.shape[1] / max(most, 1))]
+    parts: dict[str, Any] = {
+        name: getattr(draws, name)[kept] for name in (*PARAMETERS, "beta", "epsilon")
+    }
+    return replace(fit, _posterior=replace(draws, **parts, stats={}, true_counts=None))
+
+
+def within_budget(fit: Fit, cells: int) -> Fit:
+    """The fit thinned so that rows times draws is about `cells`, but to no fewer than 40 draws."""
+    chains = len(fit._posterior.alpha)
+    return thinned(fit, math.ceil(max(cells / len(fit.model.design.y), 40) / chains))
+
+
+def draw_count(fit: Fit) -> int:
+    """The number of draws in all chains."""
+    return math.prod(fit._posterior.alpha.shape[:2])

@@ -1,0 +1,89 @@
+"""The paper's Table 4: how much of the residual error is misreporting."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..distributions import true_count_moments
+from ..errors import BdpremError
+from ..fit.fit import Fit
+from ..fit.predictors import mean_and_rate, row_blocks
+from ..model.model import FAMILIES
+from ..runtime import one_blas_thread
+from .fits import draw_count, require_fit
+
+BREAKS = (0.05, 1.0)
+PARTS = ("measurement", "sampling", "cross_product")
+
+
+def decompose_residuals(fit: Fit, *, breaks: Sequence[float] = BREAKS) -> pd.DataFrame:
+    """Split the mean of (Y - mu)^2, within ranges of the birth-death rate.
+
+    With Z and mu at their posterior means, `mrse` is the sum of `measurement`, the mean of
+    (Y - Z)^2; `sampling`, that of (Z - mu)^2; and `cross_product`, that of 2 (Y - Z)(Z - mu). Each
+    also comes as a share of `mrse`. `breaks` cut the rows by the posterior mean of their rate.
+    """
+    cuts = _checked(breaks)
+    return decompose(row_means(fit), cuts)
+
+
+def require_true_counts(fit: Fit) -> None:
+    """Refuse a fit that does not tell true counts from reports."""
+    require_fit(fit)
+    if fit.model.family != "bdprem":
+        raise BdpremError(
+            f"The {FAMILIES[fit.model.family]} does not tell true counts from reports. Give a "
+            "fit from fit_bdprem."
+        )
+
+
+@one_blas_thread()
+def row_means(fit: Fit) -> pd.DataFrame:
+    """Each row's report and the posterior means of Z, mu and lambda, named as in `true_counts`."""
+    require_true_counts(fit)
+    design, posterior = fit.model.design, fit._posterior
+    means = np.empty((len(design.y), 3))
+    for block in row_blocks(len(means), draw_count(fit)):
+        mu, rate = mean_and_rate(design, posterior, block)
+        true_count = true_count_moments(design.y[block], mu, rate)[0]
+        means[block] = np.column_stack([each.mean(axis=(0, 1)) for each in (true_count, mu, rate)])
+    return pd.DataFrame(means, design.frame.index, ["mean", "mu", "bd_rate"]).assign(
+        reported=design.y
+    )
+
+
+def decompose(means: pd.DataFrame, breaks: Sequence[float] = BREAKS) -> pd.DataFrame:
+    """Table 4 from a frame such as `row_means` gives."""
+    y, z, mu, rate = (means[name].to_numpy() for name in ("reported", "mean", "mu", "bd_rate"))
+    squares = pd.DataFrame(
+        np.column_stack([(y - mu) ** 2, (y - z) ** 2, (z - mu) ** 2, 2 * (y - z) * (z - mu)]),
+        columns=["mrse", *PARTS],
+    )
+    band = np.digitize(rate, breaks)
+    table = squares.groupby(band).mean().reindex(range(len(breaks) + 1))
+    table.insert(0, "rows", np.bincount(band, minlength=len(table)))
+    for part in PARTS:
+        table[f"{part}_share"] = table[part] / table["mrse"]
+    return table.set_axis(pd.Index(ranges(breaks), name="bd_rate"))
+
+
+def ranges(breaks: Sequence[float]) -> list[str]:
+    """The names of the ranges that these breaks make. Each includes its lower end."""
+    if not breaks:
+        return ["all"]
+    middle = [f"{low:g} to {high:g}" for low, high in pairwise(breaks)]
+    return [f"below {breaks[0]:g}", *middle, f"{breaks[-1]:g} and above"]
+
+
+def _checked(breaks: Sequence[float]) -> list[float]:
+    try:
+        cuts = [float(cut) for cut in np.atleast_1d(breaks)]
+        if all(low < high for low, high in pairwise([0, *cuts, np.inf])):
+            return cuts
+    except (TypeError, ValueError):
+        pass
+    raise BdpremError(f"breaks must be positive and rising, such as (0.05, 1); got {breaks!r:.80}.")

@@ -1,0 +1,106 @@
+"""Rows to predict at: some columns varied, and the others held."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import Design
+from ..data.columns import fold, is_category
+from ..data.spec import PARTS
+from ..errors import BdpremError, did_you_mean
+
+MOST_LEVELS = 20
+
+
+def covariate(design: Design, name: object) -> str:
+    """The model's spelling of one of its covariates."""
+    known = design.spec.covariates()
+    matches = [each for each in known if each == name]
+    matches = matches or [each for each in known if fold(each) == fold(name)]
+    if not matches:
+        raise BdpremError(f"The model has no covariate {name!r}.{did_you_mean(name, known)}")
+    return matches[0]
+
+
+def is_discrete(column: pd.Series) -> bool:
+    """Whether a column is a category, or a number with few values."""
+    return is_category(column) or column.nunique() <= MOST_LEVELS
+
+
+def levels(design: Design, name: str) -> list[Any]:
+    """The values that a covariate takes in the fitted rows, in order."""
+    return design.frame[name].drop_duplicates().sort_values().tolist()
+
+
+def listed(values: Any) -> list[Any]:
+    """One value or several, as a list."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(values) if several else [values]
+
+
+def held_values(
+    design: Design,
+    varied: Iterable[str],
+    at: Mapping[str, Any] | None,
+    parts: Iterable[str] = PARTS,
+) -> dict[str, Any]:
+    """A value for each other covariate: the one in `at`, or else a usual one.
+
+    The discrete covariates take their commonest combination, and the others their medians.
+    """
+    if at is not None and not isinstance(at, Mapping):
+        raise BdpremError(f"at must map columns to values, such as {{'age': 30}}; got {at!r:.80}.")
+    varied = list(varied)
+    given = {covariate(design, name): value for name, value in (at or {}).items()}
+    for name, value in given.items():
+        if name in varied:
+            raise BdpremError(f"{name!r} is being varied, so `at` cannot also hold it fixed.")
+        if np.ndim(value) > 0:
+            raise BdpremError(f"`at` holds {name!r} at one value, but got {value!r:.80}.")
+    needed = [name for name in design.spec.covariates(parts) if name not in varied]
+    free, frame = [name for name in needed if name not in given], design.frame
+    usual = {name: frame[name].sort_values().iloc[(len(frame) - 1) // 2] for name in free}
+    if discrete := [name for name in free if is_discrete(frame[name])]:
+        rows = frame[discrete].reset_index(drop=True)
+        group = rows.groupby(discrete, observed=True).ngroup().to_numpy()
+        commonest = int(np.argmax(group == np.bincount(group).argmax()))
+        usual |= {name: rows[name].iloc[commonest] for name in discrete}
+    values = usual | given
+    return {name: _plain(values[name]) for name in needed}
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def crossed(varied: Mapping[str, Sequence[Any]], held: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each combination of the varied values, the last column changing fastest."""
+    rows = [dict(zip(varied, each, strict=True)) | dict(held) for each in product(*varied.values())]
+    return pd.DataFrame(rows, columns=[*varied, *held])
+
+
+def guess_time_and_arm(design: Design) -> tuple[str | None, str | None]:
+    """A covariate that tells a subject's visits apart, and one that groups subjects, if any.
+
+    Among the candidates for the arm, one that interacts with the time is preferred.
+    """
+    if design.is_paper:
+        return "month", "arm"
+    if len(design.subjects) == len(design.y):
+        return None, None
+    names = [name for name in design.spec.covariates(["mean"]) if is_discrete(design.frame[name])]
+    cells = {name: design.frame[name].groupby(design.subject).nunique().sum() for name in names}
+    time = next((name for name in names if cells[name] == len(design.y)), None)
+    arms = [
+        name
+        for name in names
+        if cells[name] == len(design.subjects) and 2 <= design.frame[name].nunique() <= 6
+    ]
+    terms = [{name for node in term for name in node.columns()} for term in design.spec.mean.fixed]
+    arms.sort(key=lambda arm: not any({arm, time} <= term for term in terms))
+    return time, next(iter(arms), None)

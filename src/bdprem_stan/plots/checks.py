@@ -1,0 +1,93 @@
+"""Pictures that check a fit: the rootogram, and the chains' traces."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ..analysis.checks import Replicates, replicate
+from ..analysis.fits import require_fit
+from ..analysis.scenarios import listed
+from ..errors import BdpremError, did_you_mean
+from ..fit.fit import Fit
+from ..fit.intervals import tails
+from . import style
+
+_MOST_TRACES = 48
+_MOST_POINTS = 1000
+
+
+def rootogram(
+    fit: Fit,
+    *,
+    subject: str = "known",
+    largest: int | None = None,
+    replicates: int = 1000,
+    level: float = 0.95,
+    seed: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """How often each count was reported, beside how often the model expects it.
+
+    The frequencies are on a square-root axis, and counts above `largest` share the last bar. The
+    other options are those of `predictive_checks`.
+    """
+    tails(level)
+    return draw_rootogram(replicate(fit, subject, replicates, seed, largest), level, ax)
+
+
+def draw_rootogram(replicates: Replicates, level: float, ax: Axes | None) -> Axes:
+    """The same from replicates already simulated."""
+    observed, simulated = replicates.frequencies[0], replicates.frequencies[1:]
+    lower, upper = np.quantile(simulated, tails(level), axis=0, method="inverted_cdf")
+    x, last = np.arange(len(observed)), len(observed) - 1
+    ax = style.one_axes(ax, (6.4, 3.6))
+    bars = ax.bar(x, np.sqrt(observed), color=style.FILL, width=0.85)
+    ax.vlines(x, np.sqrt(lower), np.sqrt(upper), color=style.INK, linewidth=1)
+    (points,) = ax.plot(x, np.sqrt(simulated.mean(axis=0)), "o", color=style.INK, markersize=3)
+    step = 1 if last <= 12 else 5 * (last // 50 + 1)
+    ticks = list(range(0, last - step // 2, step))
+    ax.set_xticks([*ticks, last], [*map(str, ticks), f"{last}+"])
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda root, _: f"{root**2:,.0f}"))
+    ax.set(xlabel="Reported count", ylabel="Rows (square-root scale)")
+    labels = ["Observed", f"Expected, with {100 * level:g}% interval"]
+    style.legend(ax, [bars, points], labels, loc="upper right")
+    return ax
+
+
+def traces(fit: Fit, parameters: Sequence[str] | None = None, *, ax: Any = None) -> np.ndarray:
+    """The chains of some parameters, a panel each.
+
+    `parameters` are rows of `Fit.summary`; by default the six with the smallest effective sample
+    sizes. Long chains are drawn at evenly spaced draws.
+    """
+    require_fit(fit)
+    summary, names = fit.summary(), fit.model.parameter_names
+    shown = slowest(fit) if parameters is None else listed(parameters)
+    for name in shown:
+        if name not in names:
+            raise BdpremError(f"The fit has no parameter {name!r}.{did_you_mean(name, names)}")
+    if not 1 <= len(shown) <= _MOST_TRACES:
+        raise BdpremError(f"Choose from 1 to {_MOST_TRACES} parameters, not {len(shown)}.")
+    draws = fit._posterior.parameters()
+    x = np.arange(0, draws.shape[1], (draws.shape[1] - 1) // _MOST_POINTS + 1)
+    axes = style.panels(ax, len(shown), 2, (4.0, 1.6))
+    for k, (panel, name) in enumerate(zip(axes, shown, strict=True)):
+        for chain, values in enumerate(draws[:, x, names.index(name)]):
+            look = style.series(chain) | {"marker": ""}
+            panel.plot(x + 1, values, **look, linewidth=0.5, alpha=0.8, rasterized=True)
+        title = f"{style.plain(name, 32)}  (R-hat {summary.loc[name, 'r_hat']:.3f})"
+        panel.set_title(title, fontsize="small", loc="left")
+        panel.set(xlabel="Draw" if k >= len(shown) - 2 else "", xmargin=0)
+        panel.yaxis.set_major_locator(MaxNLocator(3))
+    return axes
+
+
+def slowest(fit: Fit, most: int = 6) -> list[str]:
+    """The parameters with the smallest bulk effective sample sizes."""
+    return list(fit.summary()["ess_bulk"].sort_values(na_position="first").index[:most])

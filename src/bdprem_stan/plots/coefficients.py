@@ -1,0 +1,93 @@
+"""The paper's Figures 2 and 3: coefficients across priors and models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..analysis import estimates
+from ..analysis.fits import Fits
+from ..analysis.scenarios import listed
+from ..errors import BdpremError, did_you_mean
+from ..fit.fit import Fit
+from . import style
+
+
+def forest(
+    fits: Fits,
+    part: str = "mean",
+    *,
+    terms: Sequence[str] | None = None,
+    ratios: bool = False,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each term's posterior mean and interval, for every fit that has the term.
+
+    Args:
+        fits: One fit, a list, or a mapping of names to fits.
+        part: The regression of the "mean", or of the "reporting" rate.
+        terms: The terms to show, in order. By default all, and then the random effects' SDs, which
+            are named as in "SD(Intercept)".
+        ratios: Show the medians of exp(coefficient) on a log axis. SDs are then left out.
+        level: The probability of the equal-tailed intervals.
+        ax: The axes to draw on.
+    """
+    chosen = estimates.having(fits, part)
+    tables = {name: _estimates(fit, part, ratios, level) for name, fit in chosen.items()}
+    known = list(dict.fromkeys(term for table in tables.values() for term in table.index))
+    shown = sorted(known, key=_is_sd) if terms is None else list(dict.fromkeys(listed(terms)))
+    if not shown:
+        raise BdpremError("terms is empty. Name some, or leave it out to show all.")
+    for term in shown:
+        if term not in known:
+            raise BdpremError(f"No fit has the term {term!r}.{did_you_mean(term, known)}")
+
+    ax = style.one_axes(ax, forest_size(len(shown), len(tables)))
+    handles = []
+    for k, table in enumerate(tables.values()):
+        rows, look = table.reindex(shown), style.series(k)
+        y = np.arange(len(shown)) + (k - (len(tables) - 1) / 2) * 0.75 / len(tables)
+        ax.hlines(y, rows["lower"], rows["upper"], color=look["color"], linewidth=1.3)
+        face = "white" if k % 2 else look["color"]
+        handles += ax.plot(rows["point"], y, **look | {"linestyle": ""}, ms=4.5, mfc=face)
+    for row in range(0, len(shown), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f2f4f6", linewidth=0, zorder=0)
+    ax.axvline(1 if ratios else 0, color=style.MUTED, linewidth=0.8, zorder=1)
+    ax.set_yticks(range(len(shown)), [style.plain(term) for term in shown])
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    what = "means" if part == "mean" else "rates"
+    measure = f"Ratio of {what}" if ratios else "Coefficient (log scale)"
+    ax.set_xlabel(f"{measure}, with {100 * level:g}% credible interval")
+    if ratios:
+        style.ratio_axis(ax)
+    if len(tables) > 1:
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": min(len(tables), 2)}
+        style.legend(ax, handles, list(tables), **place)
+    return ax
+
+
+def forest_size(terms: int, fits: int) -> tuple[float, float]:
+    """A figure size, in inches, that leaves each interval room."""
+    legend = 0.22 * ((fits + 1) // 2) if fits > 1 else 0
+    return 6.8, min(0.8 + legend + terms * (0.15 + 0.075 * fits), 200)
+
+
+def _is_sd(term: str) -> bool:
+    return term.startswith("SD(")
+
+
+def _estimates(fit: Fit, part: str, ratios: bool, level: float) -> pd.DataFrame:
+    if ratios:
+        # exp() of a wide interval, such as a covariate's in tiny units, can leave the floats.
+        table = estimates.ratios(fit, part, level).clip(1e-100, 1e100)
+        return table.rename(columns={"median": "point"})
+    draws = pd.concat(
+        [estimates.coefficient_draws(fit, part), estimates.sd_draws(fit, part)], axis=1
+    )
+    return estimates.intervals(draws, level).assign(point=draws.mean())

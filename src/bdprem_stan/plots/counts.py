@@ -1,0 +1,143 @@
+"""True counts beside their reports: the paper's Figure 5, and all rows at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from ..analysis.residuals import BREAKS, ranges, require_true_counts, row_means
+from ..distributions import true_count_sample
+from ..errors import BdpremError, first_few
+from ..fit.fit import Fit
+from ..fit.prediction import generator
+from ..fit.predictors import mean_and_rate
+from . import style
+
+_MOST_PANELS = 36
+_MOST_POINTS = 20_000
+
+
+def true_counts(
+    fit: Fit, rows: Any = None, *, identifiers: bool = False, ax: Any = None
+) -> np.ndarray:
+    """The posterior of some rows' true counts, a panel each.
+
+    A solid line marks the report, and a dashed one the mean of that subject's reports.
+
+    Args:
+        fit: A fit of the BDPREM.
+        rows: Labels in the data's index. By default up to nine rows: small, large and the largest
+            reports, among rows with low, middling and high birth-death rates.
+        identifiers: Name each panel's subject and row.
+        ax: Axes to draw on, one for each row.
+    """
+    require_true_counts(fit)
+    design = fit.model.design
+    at = example_rows(fit) if rows is None else _positions(design.frame.index, rows)
+    mu, rate = mean_and_rate(design, fit._posterior, at)
+    draws = true_count_sample(design.y[at], mu, rate, seed=generator(fit.provenance["seed"]))
+    averages = np.bincount(design.subject, design.y) / np.bincount(design.subject)
+    axes = style.panels(ax, len(at), 3, (2.7, 2.1))
+    for k, (panel, row) in enumerate(zip(axes, at, strict=True)):
+        z, subject = draws[..., k].ravel(), design.subject[row]
+        step = int(np.ptp(z)) // 40 + 1
+        heights = np.bincount((z - z.min()) // step) / (z.size * step)
+        style.histogram(panel, z.min() + step * np.arange(len(heights)), heights)
+        marks = [
+            panel.axvline(design.y[row], color=style.INK, linewidth=1.4),
+            panel.axvline(averages[subject], color=style.COLOURS[1], linestyle="--", linewidth=1.4),
+        ]
+        title = f"Y = {design.y[row]}, mean Z = {z.mean():.1f}, λ = {rate[..., k].mean():.3g}"
+        if identifiers:
+            who = f"{design.group} {design.subjects[subject]}, " if design.group else ""
+            title = f"{style.plain(f'{who}row {design.frame.index[row]}', 36)}\n{title}"
+        panel.set_title(title, fontsize="small")
+        panel.set_xlabel("True count" if k >= len(at) - 3 else "")
+        panel.set_ylabel("" if k % 3 else "Probability")
+        if k == 0:
+            panel.set_ylim(top=1.45 * heights.max())
+            for line in marks:
+                line.set_ydata([0, 0.72])
+            style.legend(panel, marks, ["Report", "Subject's mean"], loc="upper right", borderpad=0)
+    return axes
+
+
+def example_rows(fit: Fit) -> np.ndarray:
+    """The positions of up to nine rows that span the rates and the reports."""
+    design, draws = fit.model.design, fit._posterior
+    log_rate = design.W @ draws.psi.mean(axis=(0, 1))
+    log_rate += draws.epsilon.mean(axis=(0, 1)).sum(axis=-1)[design.subject]
+    chosen = []
+    for third in np.array_split(np.argsort(log_rate, kind="stable"), min(3, len(log_rate))):
+        by_report = third[np.argsort(design.y[third], kind="stable")]
+        chosen += [by_report[round(q * (len(third) - 1))] for q in (0.3, 0.9, 1)]
+    return np.array(list(dict.fromkeys(chosen)))
+
+
+def _positions(index: pd.Index, rows: Any) -> np.ndarray:
+    labels = (
+        list(rows) if pd.api.types.is_list_like(rows) and not isinstance(rows, tuple) else [rows]
+    )
+    if isinstance(rows, tuple) and index.nlevels == 1:
+        labels = list(rows)
+    if any(isinstance(each, bool | np.bool_) for each in labels):
+        raise BdpremError("rows takes labels of the data's index, such as data.index[mask].")
+    if absent := [each for each in labels if each not in index]:
+        raise BdpremError(f"The fit has no row {first_few(map(repr, absent))} in its index.")
+    every = np.arange(len(index))
+    found = [row for each in labels for row in np.atleast_1d(every[index.get_loc(each)])]
+    if not 1 <= len(found) <= _MOST_PANELS:
+        raise BdpremError(f"Choose from 1 to {_MOST_PANELS} rows to draw, not {len(found):,}.")
+    return np.array(found)
+
+
+def reported_against_true(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Each row's report against the posterior mean of its true count, on square-root axes."""
+    return draw_reported_against_true(row_means(fit), ax)
+
+
+def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
+    """The same from a frame such as `row_means` gives."""
+    ax = style.one_axes(ax, (5.2, 4.8))
+    top = 1.05 * max(means["reported"].max(), means["mean"].max(), 1)
+    if len(means) > _MOST_POINTS:  # points that would be drawn on top of each other
+        cells = (300 * np.sqrt(means[["reported", "mean"]] / top)).round()
+        means = means[~cells.assign(band=np.digitize(means["bd_rate"], BREAKS)).duplicated().values]
+    band, handles, labels = np.digitize(means["bd_rate"], BREAKS), [], []
+    for k in np.unique(band):
+        rows = means[band == k]
+        look = style.series(k) | {"linestyle": "", "mfc": "none", "ms": 4, "mew": 0.7}
+        handles += ax.plot(
+            rows["mean"], rows["reported"], **look, zorder=5 - k, rasterized=len(means) > 2000
+        )
+        labels.append(f"λ {ranges(BREAKS)[k]}")
+    ax.plot([0, top], [0, top], color=style.MUTED, linewidth=0.8, zorder=1)
+    for axis, scale in ((ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)):
+        scale("function", functions=(_root, _square))
+        axis.set_ticks(_root_ticks(top), [f"{tick:,}" for tick in _root_ticks(top)])
+        axis.set_minor_locator(NullLocator())
+    ax.set(xlim=(-top / 2500, top), ylim=(-top / 2500, top))
+    ax.set(xlabel="True count (posterior mean)", ylabel="Reported count")
+    style.legend(ax, handles, labels, loc="upper left")
+    return ax
+
+
+def _root(x: Any) -> np.ndarray:
+    return np.sign(x) * np.sqrt(np.abs(x))
+
+
+def _square(x: Any) -> np.ndarray:
+    return np.sign(x) * np.square(x)
+
+
+def _root_ticks(top: float) -> list[int]:
+    """Round numbers that stand apart on a square-root axis."""
+    ticks = [0]
+    for tick in (step * 10**power for power in range(10) for step in (1, 2, 5)):
+        if tick <= top and np.sqrt(tick) - np.sqrt(ticks[-1]) > np.sqrt(top) / 14:
+            ticks.append(tick)
+    return ticks

@@ -1,0 +1,126 @@
+"""The paper's Figure 4: each arm's mean over time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis import scenarios
+from ..analysis.fits import Fits, named
+from ..data import Design
+from ..data.columns import is_category, label
+from ..errors import BdpremError, require_choice
+from ..fit.fit import Fit
+from . import style
+
+
+def trajectories(
+    fits: Fits,
+    time: str | None = None,
+    arm: str | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    subject: str = "typical",
+    level: float = 0.95,
+    ax: Any = None,
+) -> np.ndarray:
+    """The mean count over time, a line for each arm and a panel for each fit, on one y axis.
+
+    Args:
+        fits: One fit, a list, or a mapping of names to fits.
+        time: The covariate along the x axis. Leave out both it and `arm` to have them found from
+            the design: one that tells a subject's visits apart, and one that groups subjects.
+        arm: The covariate whose values get a line each.
+        at: Values for the other covariates, with the defaults of `contrast`, from the first fit.
+        subject: A "typical" subject, or the "population" average.
+        level: The probability of the credible intervals, which are for the mean.
+        ax: Axes to draw on, one for each fit.
+    """
+    require_choice("subject", subject, ("typical", "population"))
+    chosen = named(fits)
+    design = next(iter(chosen.values())).model.design
+    time, arm = time_and_arm(design, time, arm)
+    times = _times(design, time)
+    varied = ({} if arm is None else {arm: scenarios.levels(design, arm)}) | {time: times}
+    held = common_values(chosen, list(varied), at)
+    table = scenarios.crossed(varied, held)
+    predictions = [fit.predict(table, subject=subject, level=level) for fit in chosen.values()]
+
+    axes = style.panels(ax, len(chosen), 2, (4.2, 3.4) if len(chosen) > 1 else (6.4, 3.8))
+    top = 1.05 * max(each[["mean", "upper"]].to_numpy().max() for each in predictions)
+    for panel, name, predicted in zip(axes, chosen, predictions, strict=True):
+        lines = predicted.to_numpy().reshape(-1, len(times), 3)
+        handles = _draw(panel, times, lines, design, time)
+        panel.set(ylim=(0, top), xlabel=style.plain(time))
+        panel.set_ylabel(f"Mean {style.plain(design.response)}")
+        if len(chosen) > 1:
+            panel.set_title(style.plain(name), fontsize="medium")
+        if arm is not None and panel is axes[0]:
+            labels = [label(value) for value in varied[arm]]
+            style.legend(panel, handles, labels, title=style.plain(arm), title_fontsize="small")
+    return axes
+
+
+def time_and_arm(design: Design, time: str | None, arm: str | None) -> tuple[str, str | None]:
+    """The two columns as the model spells them, found from the design if no time is given."""
+    if time is None:
+        time, guessed = scenarios.guess_time_and_arm(design)
+        arm = guessed if arm is None else arm
+    if time is None:
+        raise BdpremError("No covariate of the mean tells a subject's visits apart. Give `time`.")
+    time = scenarios.covariate(design, time)
+    arm = None if arm is None else scenarios.covariate(design, arm)
+    if arm == time:
+        raise BdpremError(f"{time!r} cannot be both the time and the arm.")
+    if arm is not None and design.frame[arm].nunique() > scenarios.MOST_LEVELS:
+        raise BdpremError(f"{arm!r} has too many values to draw a line for each. Choose another.")
+    return time, arm
+
+
+def common_values(
+    fits: Mapping[str, Fit], varied: list[str], at: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """One value for every other covariate of any fit's mean. The earliest fit that has it decides."""
+    first, *others = (fit.model.design for fit in fits.values())
+    only_later = {name for design in others for name in design.spec.covariates()}
+    only_later -= set(first.spec.covariates())
+    later = {}
+    if isinstance(at, Mapping):
+        later = {name: value for name, value in at.items() if name in only_later}
+        at = {name: value for name, value in at.items() if name not in later}
+    held = scenarios.held_values(first, varied, at, ["mean"]) | later
+    for design in others:
+        held = scenarios.held_values(design, varied, None, ["mean"]) | held
+    return held
+
+
+def _times(design: Design, time: str) -> list[Any]:
+    values = scenarios.levels(design, time)
+    # Observed values are the only ones that every formula can code.
+    return values if len(values) <= 100 else [*values[: -1 : len(values) // 50], values[-1]]
+
+
+def _draw(ax: Axes, times: list[Any], lines: np.ndarray, design: Design, time: str) -> list[Any]:
+    """Intervals as bars at a few visits, and as bands along a continuous time."""
+    column = design.frame[time]
+    x = np.arange(len(times), dtype=float) if is_category(column) else np.array(times, dtype=float)
+    few, handles = scenarios.is_discrete(column), []
+    gap = min(np.diff(x).min(initial=np.inf) / (len(lines) + 1), 0.015 * np.ptp(x))
+    for k, (mean, lower, upper) in enumerate(lines.transpose(0, 2, 1)):
+        look = style.series(k)
+        if few:
+            moved = x + (k - (len(lines) - 1) / 2) * gap
+            ax.vlines(moved, lower, upper, color=look["color"], linewidth=1)
+            handles += ax.plot(moved, mean, **look, markersize=5, linewidth=1.3)
+        else:
+            ax.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)
+            handles += ax.plot(x, mean, **look, markevery=0.2, markersize=5, linewidth=1.3)
+    if few:
+        step = len(times) // 13 + 1
+        labels = [style.plain(f"{t:g}" if isinstance(t, float) else t, 18) for t in times[::step]]
+        slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+        ax.set_xticks(x[::step], labels, **slant)
+    return handles

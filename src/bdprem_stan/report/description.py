@@ -1,0 +1,166 @@
+"""What was fitted: the model in words, the priors and the provenance."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.estimates import prior_moments
+from ..data import Design
+from ..data.missing import explain
+from ..datasets import simulated_clear
+from ..fit.fit import Fit
+from ..model.model import FAMILIES
+from .blocks import EMPTY, Block, Table, Text, joined, number, percent
+
+_IN_WORDS = {
+    "bdprem": (
+        "The birth-death Poisson random effects model (BDPREM) takes each report to be an "
+        "imperfect account of a true count. The true count is Poisson, and the log of its mean μ "
+        "is a regression on the covariates. In the report, each true event may be forgotten or "
+        "counted more than once, at a birth-death rate λ that has a log-linear regression of its "
+        "own. A report is right on average; its variance about a true count Z is 2λZ, so λ near "
+        "zero means accurate reports. A true count of zero is always reported as zero."
+    ),
+    "prem": (
+        "The Poisson random effects model (PREM) takes every report to be exact. The count is "
+        "Poisson, and the log of its mean μ is a regression on the covariates."
+    ),
+    "negbin": (
+        "The NB1 mixed model takes the counts to be negative binomial, with mean μ and variance "
+        "μ(1 + 2λ); the logs of μ and λ are regressions on the covariates. These are the BDPREM's "
+        "mean and variance, but here λ is overdispersion and nothing is said to be misreported."
+    ),
+}
+
+
+def title(fits: Mapping[str, Fit]) -> str:
+    """A title from the responses."""
+    responses = dict.fromkeys(fit.model.design.response for fit in fits.values())
+    return f"Analysis of the reported counts: {joined(responses)}"
+
+
+def subtitle(fits: Mapping[str, Fit]) -> str:
+    """The families and the size of the data, in a line."""
+    families = joined(dict.fromkeys(FAMILIES[fit.model.family] for fit in fits.values()))
+    designs = [fit.model.design for fit in fits.values()]
+    sizes = list(dict.fromkeys(map(_size, designs)))
+    line = f"{families}, fitted to {sizes[0] if len(sizes) == 1 else 'different sets of rows'}."
+    if any(d.is_paper and np.array_equal(d.y, simulated_clear()["partners"]) for d in designs):
+        line += " The data are a simulated stand-in for the CLEAR trial."
+    return line
+
+
+def _size(design: Design) -> str:
+    subjects = f" from {len(design.subjects):,} subjects" if design.group else ""
+    return f"{len(design.y):,} reports{subjects}"
+
+
+def model(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
+    """Each family in words, and then each distinct design."""
+    for family in dict.fromkeys(fit.model.family for fit in fits.values()):
+        yield Text(_IN_WORDS[family])
+    alike: dict[tuple[Any, ...], list[str]] = {}
+    for name, fit in fits.items():
+        design = fit.model.design
+        alike.setdefault((design.rows_digest, design.formula, design.reporting), []).append(name)
+    described: list[str] = []
+    for names in alike.values():
+        design = fits[names[0]].model.design
+        if len(alike) > 1:
+            yield Text("; ".join(names), "heading")
+        formulas = [f"Mean μ:  {design.formula}", f"Rate λ:  {design.reporting}"]
+        yield Text("\n".join(formulas[: 1 + bool(design.reporting)]), "code")
+        sentences = [each for each in _design_in_words(design) if each not in described]
+        described += [each for each in sentences if not each.startswith("Each subject")]
+        if sentences:
+            yield Text(" ".join(sentences))
+    for notice in dict.fromkeys(each for fit in fits.values() for each in fit.model.notices):
+        # The labels of rows are often the subjects' identifiers.
+        unnamed = re.sub(r" in (?:row|line)s? .*\. ", " in some rows. ", notice, flags=re.S)
+        yield Text(notice if identifiers else unnamed, "note")
+
+
+def _design_in_words(design: Design) -> Iterator[str]:
+    y = design.y
+    yield (
+        f"The data are {_size(design)}, with median {np.median(y):g}, mean {number(y.mean())} and "
+        f"maximum {y.max():,}; {percent((y == 0).mean())} are zero."
+    )
+    if design.dropped:
+        yield f"Rows were left out for {explain(design.dropped)}."
+    effects = [
+        "a random intercept" if term == "Intercept" else f"a random slope for {term}"
+        for term in design.beta_terms
+    ]
+    own = [f"{joined(effects)} in the mean"] if effects else []
+    own += ["a random intercept in the rate"] * design.random_rate
+    yield (
+        f"Each subject has {', and '.join(own)}."
+        if own
+        else "There are no random effects, so the rows are taken to be independent."
+    )
+    if levels := [f"{name} = {level}" for name, level in design.references.items()]:
+        yield f"Categories are compared with {joined(levels)}."
+    if design.is_paper:
+        yield "I and T are the in-person and telephone arms, and PB is any visit after baseline."
+
+
+def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
+    """Each parameter's prior, with a column for each distinct prior."""
+    tables = {name: prior_moments(fit.model.prior) for name, fit in fits.items()}
+    cells = {
+        name: pd.Series([_moments(*row) for row in table[["mean", "sd"]].to_numpy()], table.index)
+        for name, table in tables.items()
+    }
+    frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY).rename_axis("Parameter")
+    caption = (
+        "Prior means (SDs). alpha are the coefficients of log μ and psi those of log λ; D_beta and "
+        "D_epsilon are the variances of their random effects."
+    )
+    if len(fits) == 1:
+        frame = frame.set_axis(["Mean (SD)"], axis=1).assign(Source=[*tables.values()][0]["source"])
+    for name, fit in fits.items():
+        prior, sources = fit.model.prior, joined(map(repr, tables[name]["source"].unique()))
+        lead = f"{name}: the" if len(fits) > 1 else "The"
+        sentences = [
+            f"{lead} coefficients have normal priors"
+            + (", multiplied by the likelihood of prior cases." if prior.has_cases else "."),
+            *(
+                f"For {label}: {variance}."
+                for label, variance in (("D_beta", prior.D_beta), ("D_epsilon", prior.D_epsilon))
+                if variance is not None
+            ),
+            *[f"Source: {sources}."] * (len(fits) > 1),
+        ]
+        yield Text(" ".join(sentences))
+    yield Table(caption, frame, words=["Source"])
+
+
+def _moments(mean: float, sd: float) -> str:
+    return "from cases" if np.isnan(sd) else f"{number(mean)} ({number(sd)})"
+
+
+def provenance(fits: Mapping[str, Fit]) -> Iterator[Block]:
+    """What is needed to run each fit again: first what the fits share, then each one's own."""
+    records = {name: dict(_flattened(fit.provenance)) for name, fit in fits.items()}
+    frame = pd.DataFrame(records).fillna(EMPTY)
+    same = frame.nunique(axis=1) == 1
+    rows = {item: values.iloc[0] for item, values in frame[same].iterrows()}
+    for item, values in frame[~same].iterrows():
+        for value, group in values.groupby(values, sort=False):
+            rows[f"{item} ({'; '.join(group.index)})"] = value
+    table = pd.DataFrame({"Value": rows}).rename_axis("Item")
+    yield Table("The software, settings and hashes behind the results.", table, words=["Value"])
+
+
+def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, Mapping):
+            value = ", ".join(f"{name} {each}" for name, each in value.items() if each is not None)
+        if value is not None:
+            yield key.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,156 @@
+"""What the fits found: ratios for each term, and the arms over time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..analysis import scenarios
+from ..analysis.contrasts import contrast
+from ..analysis.estimates import having, intervals, ratios, sd_draws
+from ..data.columns import label
+from ..errors import BdpremError
+from ..fit.fit import Fit
+from ..plots.coefficients import forest_size
+from ..plots.means import common_values, time_and_arm
+from .blocks import EMPTY, Block, Table, Text, estimate, joined, picture, probability
+
+_MOST_TERMS_DRAWN = 30
+_MOST_CONTRASTS = 60
+_READING = {
+    "mean": (
+        "Each ratio multiplies a subject's mean count, for one unit of its term with the other "
+        "terms held. An interaction multiplies the ratios of its parts, and the intercept is a "
+        "typical subject's mean when every term is zero."
+    ),
+    "reporting": (
+        "Each ratio multiplies the rate λ. Above 1 it marks noisier reports, not larger ones. The "
+        "intercept is λ itself when every term is zero."
+    ),
+}
+
+
+def estimates(fits: Mapping[str, Fit]) -> Iterator[Block]:
+    """A table and a forest plot for the mean, and then for the rate."""
+    yield from _part(fits, "mean", "The mean count")
+    if any(fit.model.design.psi_terms for fit in fits.values()):
+        misreported = any(fit.model.family == "bdprem" for fit in fits.values())
+        heading = "The birth-death rate" if misreported else "The overdispersion"
+        yield from _part(having(fits, "reporting"), "reporting", heading)
+
+
+def _part(fits: Mapping[str, Fit], part: str, heading: str) -> Iterator[Block]:
+    what = "means" if part == "mean" else "rates"
+    tables = {name: ratios(fit, part) for name, fit in fits.items()}
+    yield Text(heading, "heading")
+    yield Text(_READING[part])
+    yield _ratio_table(f"Ratios of {what}", tables, "Term")
+    spreads = {name: intervals(sd_draws(fit, part)) for name, fit in fits.items()}
+    if any(len(table) for table in spreads.values()):
+        frame = _side_by_side({name: _cells(table, 0) for name, table in spreads.items()}, "SD")
+        caption = f"SDs of the subjects' random effects on the log of their {what}"
+        yield Table(f"{caption}: medians and 95% intervals.", frame.rename_axis("Effect"))
+
+    terms = list(
+        dict.fromkeys(t for each in tables.values() for t in each.index if t != "Intercept")
+    )
+    if shown := terms[:_MOST_TERMS_DRAWN]:
+        some = f", for the first {len(shown)} of {len(terms)} terms" if shown != terms else ""
+        yield picture(
+            f"Ratios of {what}{some}. Points are posterior medians.",
+            lambda axes: plots.forest(fits, part, terms=shown, ratios=True, ax=axes[0]),
+            forest_size(len(shown), len(fits)),
+        )
+
+
+def _cells(table: pd.DataFrame, null: float) -> pd.Series:
+    ends = table[["median", "lower", "upper"]].to_numpy()
+    return pd.Series([estimate(*row, null=null) for row in ends], table.index, dtype=object)
+
+
+def _side_by_side(cells: Mapping[str, pd.Series], alone: str) -> pd.DataFrame:
+    frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY)
+    return frame if len(cells) > 1 else frame.set_axis([f"{alone} (95% interval)"], axis=1)
+
+
+def _ratio_table(subject: str, tables: Mapping[str, pd.DataFrame], rows: str) -> Table:
+    frame = _side_by_side({name: _cells(table, 1) for name, table in tables.items()}, "Ratio")
+    aligned = [table.reindex(frame.index) for table in tables.values()]
+    is_effect = frame.index != "Intercept"
+    strong = [((each["lower"] > 1) | (each["upper"] < 1)) & is_effect for each in aligned]
+    if len(tables) == 1:
+        frame["P(ratio > 1)"] = np.where(is_effect, aligned[0]["p_higher"].map(probability), "")
+        strong.append(np.zeros(len(frame), dtype=bool))
+    caption = f"{subject}: posterior medians and 95% credible intervals. Bold intervals exclude 1."
+    return Table(caption, frame.rename_axis(rows), strong=np.column_stack(strong))
+
+
+@dataclass(frozen=True)
+class Course:
+    """The columns that the means are followed over, and where the others are held."""
+
+    time: str
+    arm: str | None
+    held: dict[str, Any]
+
+
+def course(
+    fits: Mapping[str, Fit], time: str | None, arm: str | None, at: Mapping[str, Any] | None
+) -> Course | None:
+    """Check the user's choices. With none, and no time in the design, there is no course."""
+    first = next(iter(fits.values()))
+    design = first.model.design
+    if time is None and arm is None and at is None and not scenarios.guess_time_and_arm(design)[0]:
+        return None
+    time, arm = time_and_arm(design, time, arm)
+    varied = [time] if arm is None else [time, arm]
+    if absent := [name for name in varied if name not in design.spec.covariates(["mean"])]:
+        raise BdpremError(f"{absent[0]!r} is not in the mean's formula, so the mean ignores it.")
+    held = common_values(_with_columns(fits, varied), varied, at)
+    first.predict(scenarios.crossed({n: scenarios.levels(design, n)[:1] for n in varied}, held))
+    return Course(time, arm, held)
+
+
+def _with_columns(fits: Mapping[str, Fit], columns: list[str]) -> dict[str, Fit]:
+    return {
+        name: fit
+        for name, fit in fits.items()
+        if set(columns) <= set(fit.model.design.spec.covariates(["mean"]))
+    }
+
+
+def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]:
+    """The paper's Figure 4, and each arm against the reference at each visit."""
+    if course is None:
+        return
+    time, arm, held = course.time, course.arm, course.held
+    fits = _with_columns(fits, [time] if arm is None else [time, arm])
+    values = [f"{n} = {f'{v:.4g}' if isinstance(v, float) else v}" for n, v in held.items()]
+    values[12:] = [f"{len(values) - 12} more at their usual values"] * (len(values) > 12)
+    given = f", at {joined(values)}" if held else ""
+    yield picture(
+        f"The mean count of a typical subject{given}. The 95% credible intervals are for the mean, "
+        "and single counts vary much more.",
+        lambda axes: plots.trajectories(fits, time, arm, at=held, ax=axes),
+        (6.4, 3.4) if len(fits) == 1 else (3.6, 2.9),
+        count=len(fits),
+        columns=2,
+    )
+    frame = next(iter(fits.values())).model.design.frame
+    if arm is None or not 1 < frame[arm].nunique() <= _MOST_CONTRASTS / frame[time].nunique():
+        return
+    tables, reference = {}, None
+    for name, fit in fits.items():
+        at = {c: v for c, v in held.items() if c in fit.model.design.spec.covariates()}
+        by = {time: scenarios.levels(fit.model.design, time)}
+        table = contrast(fit, arm, reference=reference, by=by, at=at)
+        reference = table["reference"].iloc[0]
+        table = table[table["p_higher"] + table["p_lower"] > 0]  # the model can equate the arms
+        tables[name] = table.set_axis([f"{label(t)}: {label(a)}" for t, a in table.index])
+    subject = f"Ratios to the mean at {arm} = {label(reference)}"
+    yield _ratio_table(subject, tables, f"{time}: {arm}")

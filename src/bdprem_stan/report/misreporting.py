@@ -1,0 +1,134 @@
+"""How much of the variation is reporting error, and what the true counts may have been."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..analysis import residuals
+from ..analysis.fits import draw_count, within_budget
+from ..analysis.variance import decompose_variance
+from ..fit.fit import Fit
+from ..plots.counts import draw_reported_against_true, example_rows
+from .blocks import EMPTY, Block, Table, Text, number, percent, picture
+
+# Rows times draws. Past this the draws are thinned, which bounds the time that the page takes.
+_CELLS = 3_200_000
+_SOURCES = {
+    "poisson": "Poisson sampling",
+    "reporting": "Reporting error",
+    "overdispersion": "Overdispersion",
+    "subjects": "Between subjects",
+}
+
+
+def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
+    """The shares of the variance, and the warning that goes with them."""
+    cells, used = {}, {name: within_budget(fit, _CELLS) for name, fit in fits.items()}
+    for name, fit in used.items():
+        shares = decompose_variance(fit)[["share", "share_lower", "share_upper"]].drop("total")
+        cells[name] = shares.map(percent).apply(lambda row: "{} ({} to {})".format(*row), axis=1)
+    frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY)
+    if len(frame) < 2:
+        return
+    frame = frame.loc[[each for each in _SOURCES if each in frame.index]].rename(_SOURCES)
+    yield Table(
+        "Shares of the variance of a report at given covariates, averaged over the rows: posterior "
+        "means and 95% intervals. Rows with large means weigh most."
+        + _thinning(*next(zip(fits.values(), used.values(), strict=True))),
+        (frame if len(fits) > 1 else frame.set_axis(["Share"], axis=1)).rename_axis("Source"),
+    )
+    if any(fit.model.family == "bdprem" for fit in fits.values()):
+        yield Text(
+            "The BDPREM calls all of a subject's variation beyond the Poisson reporting error. "
+            "Behaviour that truly varies from visit to visit looks the same in the reports, and "
+            "they cannot tell the two apart. The share of reporting error and the true counts rest "
+            "on this assumption.",
+            "note",
+        )
+
+
+def _thinning(fit: Fit, used: Fit) -> str:
+    return f" From {draw_count(used):,} of the draws." * (draw_count(used) < draw_count(fit))
+
+
+def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
+    """The paper's Table 4 and Figures 1 and 5, for the first fit that has true counts."""
+    name = next((name for name, fit in fits.items() if fit.model.family == "bdprem"), None)
+    if name is None:
+        return
+    fit, used = fits[name], within_budget(fits[name], _CELLS)
+    means = residuals.row_means(used)
+    low, middle, high = np.quantile(means["bd_rate"], [0.1, 0.5, 0.9])
+    rates = list(dict.fromkeys(float(f"{rate:.2g}") for rate in (low, middle, high)))
+    typical = max(int(np.quantile(means["reported"], 0.75)), 2)
+    spread = f", and it runs from {number(low, 2)} to {number(high, 2)} over the middle 80% of rows"
+    yield Text(
+        (f"This section is from the fit “{name}”. " if len(fits) > 1 else "")
+        + f"The median row has a birth-death rate of {number(middle, 2)}"
+        + spread * (len(rates) > 1)
+        + f". At the median rate, a true count of {typical:,} is reported with an SD of "
+        f"{number(np.sqrt(2 * middle * typical), 2)}."
+    )
+    yield picture(
+        f"How a true count of {typical:,} (dashed) would be reported, at "
+        + ("low to high rates among these rows." if len(rates) > 1 else "this rate."),
+        lambda axes: _reports_of(typical, rates, axes),
+        (2.4, 1.9) if len(rates) > 1 else (3.6, 2.1),
+        count=len(rates),
+        columns=3,
+    )
+    yield _residual_table(residuals.decompose(means), _thinning(fit, used))
+    yield picture(
+        "Each report against the posterior mean of its true count, on square-root axes. Points "
+        "above the line are taken to be over-reported. The larger the rate λ, the further a true "
+        "count moves from its report towards the model's mean for that row.",
+        lambda axes: draw_reported_against_true(means, axes[0]),
+        (4.8, 4.2),
+    )
+    yield picture(
+        "Posteriors of some true counts Z, beside the report Y and the mean of the subject's "
+        "reports. They are a small, a large and the largest report from each third of the rows, "
+        "taken in order of λ.",
+        lambda axes: plots.true_counts(fit, identifiers=identifiers, ax=axes),
+        (2.4, 1.9),
+        count=len(example_rows(fit)),
+        columns=3,
+    )
+    if identifiers:
+        yield _largest_corrections(fit, means)
+
+
+def _reports_of(true_count: int, rates: list[float], axes: np.ndarray) -> None:
+    plots.reporting_distributions([true_count], rates, ax=axes)
+    for k, panel in enumerate(axes):  # the column of panels is laid out as a row here
+        panel.set(xlabel="Reported count", ylabel="" if k else "Probability")
+
+
+def _residual_table(table: pd.DataFrame, thinning: str) -> Table:
+    table = table[table["rows"] > 0]
+    cells = {"Rows": table["rows"].map("{:,}".format), "MRSE": table["mrse"].map(number)}
+    headers = ("Measurement error", "Sampling error", "Cross product")
+    for header, part in zip(headers, residuals.PARTS, strict=True):
+        cells[header] = table[part].map(number) + " (" + table[f"{part}_share"].map(percent) + ")"
+    caption = (
+        "The mean residual squared error (MRSE) of the reports about μ, by the row's rate. "
+        "Measurement error is that of the reports about the true counts, and sampling error that "
+        "of the true counts about μ, all at their posterior means."
+    )
+    return Table(caption + thinning, pd.DataFrame(cells).rename_axis("Rate λ"))
+
+
+def _largest_corrections(fit: Fit, means: pd.DataFrame) -> Table:
+    design = fit.model.design
+    at = np.argsort(-np.abs(means["reported"] - means["mean"]).to_numpy(), kind="stable")[:10]
+    rows = means.iloc[at]
+    cells = {"Subject": [design.subjects[i] for i in design.subject[at]]} if design.group else {}
+    cells["Report"] = [f"{y:,}" for y in rows["reported"]]
+    for header, column in (("True count", "mean"), ("Mean μ", "mu"), ("Rate λ", "bd_rate")):
+        cells[header] = [number(value) for value in rows[column]]
+    frame = pd.DataFrame(cells, pd.Index([str(each) for each in rows.index], name="Row"))
+    return Table("The reports furthest from their true counts' posterior means.", frame)
