@@ -1,0 +1,45 @@
+"""The paper's sampler: adaptive random-scan Metropolis within Gibbs, with Z a latent integer.
+
+It is here to check the Stan programs, so it uses neither them nor the closed-form marginal.
+
+    Appendix A            birth_death
+    Appendix C.1 to C.3   mean_steps
+    Appendix C.4 and C.8  variance_steps
+    Appendix C.5          count_step
+    Appendix C.6 and C.7  rate_steps
+    Sections 3.3 and 4.6  scan
+
+As in the paper, an iteration is one step picked at random, and `warmup` and `thin` count those.
+"""
+
+from __future__ import annotations
+
+from ...errors import BdpremError
+from ...model.model import Model
+from ...runtime import one_blas_thread
+from ..posterior import Run
+from ..settings import Settings
+
+
+def run(model: Model, settings: Settings) -> Run:
+    """Sample a BDPREM or a PREM."""
+    if model.family == "negbin":
+        raise BdpremError(
+            "The hand-coded sampler fits the BDPREM and the PREM, not the negative binomial "
+            'model. Fit that with engine="auto".'
+        )
+    if model.prior.has_cases:
+        raise BdpremError(
+            "The hand-coded sampler takes no exact prior cases. Build the prior with "
+            'priors.from_cases(..., exact=False), or fit it with engine="auto".'
+        )
+    for name in ("adapt_delta", "max_treedepth"):
+        if getattr(settings, name) is not None:
+            raise BdpremError(
+                f'{name} tunes Stan\'s NUTS, and engine="gibbs" has no use for it. Leave it out; '
+                "for more effective draws, raise thin or draws."
+            )
+    from .schedule import run_chains
+
+    with one_blas_thread():
+        return run_chains(model, settings)

@@ -1,0 +1,34 @@
+"""Compilation by numba, cached outside the package."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+from ...runtime import cache_dir
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _folder() -> Path:
+    """A folder for this version of the sampler: numba would miss an edit to a callee's file."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return cache_dir() / "gibbs" / hashlib.sha256(sources).hexdigest()[:16]
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, to code that releases the GIL and gives inf or nan and never raises."""
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
+            function
+        )
+    finally:
+        config.CACHE_DIR = theirs

@@ -1,0 +1,111 @@
+"""Run the chains side by side: the warm-up, the choice of thinning, and the draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from threading import Event
+
+import numba
+import numpy as np
+
+from ...model.model import Model
+from ...runtime import progress_bar
+from ..posterior import Posterior, Run
+from ..settings import Settings
+from .chain import Chain
+from .scan import move_names
+from .study import lay_out
+
+WARMUP = 50_000
+PAPER_THIN = 100
+_THINS = (20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000)
+_WATCHED = 500  # draws from the warm-up's second half, from which the thinning is chosen
+_CORRELATION = 0.35  # allowed between successive draws, about half of which are then effective
+
+
+def run_chains(model: Model, settings: Settings) -> Run:
+    """Each chain has a random stream of its own, so the draws do not depend on `cores`."""
+    study, stop = lay_out(model), Event()
+    seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains)
+    chains = [Chain(study, seed, stop) for seed in seeds]
+
+    warmup = WARMUP if settings.warmup is None else settings.warmup
+    gap = warmup // (2 * _WATCHED)
+    watched = _room(model, len(chains), _WATCHED if gap else 0, _WATCHED)
+
+    def warm_up(k: int) -> None:
+        chains[k].advance(warmup - gap * _WATCHED, adapt=True)
+        chains[k].record(watched, k, gap, adapt=True)
+        chains[k].tuning.tried.fill(0)
+        chains[k].tuning.accepted.fill(0)
+
+    _side_by_side(warm_up, chains, warmup, "Warming up", settings)
+    thin = settings.thin or (choose_thin(watched.parameters(), gap) if gap else PAPER_THIN)
+    posterior = _room(model, len(chains), settings.draws, settings.thin_effects)
+
+    def draw(k: int) -> None:
+        chains[k].record(posterior, k, thin, adapt=False)
+
+    _side_by_side(draw, chains, settings.draws * thin, "Sampling", settings)
+    tried = np.sum([chain.tuning.tried for chain in chains], axis=0)
+    accepted = np.sum([chain.tuning.accepted for chain in chains], axis=0)
+    moves = zip(move_names(model.design.beta_terms), accepted, tried, strict=True)
+    acceptance = {name: round(float(kept / all_), 4) for name, kept, all_ in moves if all_}
+    details = {"warmup": warmup, "thin": thin, "acceptance": acceptance}
+    return Run(posterior, details | {"versions": {"numba": numba.__version__}})
+
+
+def choose_thin(draws: np.ndarray, gap: int) -> int:
+    """The least thinning that leaves no parameter much correlated with its last value.
+
+    `draws` is (chain, draw, parameter), `gap` iterations apart. Chains that have not met count as
+    correlated, since the variance is taken over all of them.
+    """
+    variance = draws.var(axis=(0, 1))
+    for thin in _THINS:
+        lag = thin // gap
+        if 0 < lag < draws.shape[1]:
+            jumps = np.mean((draws[:, lag:] - draws[:, :-lag]) ** 2, axis=(0, 1))
+            if (jumps >= 2 * variance * (1 - _CORRELATION)).all():
+                return thin
+    return _THINS[-1]
+
+
+def _room(model: Model, chains: int, draws: int, thin_effects: int) -> Posterior:
+    """Empty arrays for the draws."""
+    design = model.design
+    n, r, e = len(design.subjects), len(design.beta_terms), int(design.random_rate)
+    every, kept = (chains, draws), (chains, -(-draws // thin_effects))
+    counts = np.empty((*kept, len(design.y)), np.int32) if model.family == "bdprem" else None
+    return Posterior(
+        alpha=np.empty((*every, len(design.alpha_terms))),
+        psi=np.empty((*every, len(design.psi_terms))),
+        D_beta=np.empty((*every, r, r)),
+        D_epsilon=np.empty((*every, e)),
+        beta=np.empty((*kept, n, r)),
+        epsilon=np.empty((*kept, n, e)),
+        true_counts=counts,
+        thin_effects=thin_effects,
+    )
+
+
+def _side_by_side(
+    task: Callable[[int], None], chains: list[Chain], each: int, label: str, settings: Settings
+) -> None:
+    """Do a task of `each` iterations for every chain. An error or an interrupt stops them all."""
+    before = sum(chain.iterations for chain in chains)
+    with (
+        progress_bar(label, each * len(chains), settings.progress) as show,
+        ThreadPoolExecutor(settings.cores) as pool,
+    ):
+        try:
+            running = {pool.submit(task, k) for k in range(len(chains))}
+            while running:
+                finished, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                show(sum(chain.iterations for chain in chains) - before)
+        except BaseException:
+            chains[0].stop.set()
+            raise
