@@ -91,6 +91,21 @@ def test_a_categorical_keeps_its_own_order(ordered):
     assert build_design(data, "y ~ trt").references == {"trt": "progabide"}
 
 
+def test_an_ordered_arrow_dictionary_keeps_its_order():
+    arrow = pytest.importorskip("pyarrow").array(
+        pd.Categorical(EPIL.trt, ["progabide", "placebo"], True)
+    )
+    data = EPIL.assign(trt=pd.arrays.ArrowExtensionArray(arrow))
+    design = build_design(data, "y ~ trt")
+    assert design.references == {"trt": "progabide"}
+    assert_array_equal(design.encode(data).X, design.X)
+
+
+def test_ranges_are_labels():
+    data = pd.DataFrame({"y": 1, "age": ["18-25", "26-64", "65+"]})
+    assert build_design(data, "y ~ age").alpha_terms[1:] == ("age[26-64]", "age[65+]")
+
+
 def test_subjects_are_in_natural_order_and_007_is_not_7():
     data = pd.DataFrame({"y": 1, "id": ["s10", "7", "s2", "007", 7, "10", 7.0]})
     design = build_design(data, "y ~ (1 | id)")
@@ -138,7 +153,9 @@ def test_missing_codes():
         ("y", {3: "many"}, r"'y' must hold numbers, but has text: 'many' \(row 3\)"),
         ("y", {3: limits.MAX_COUNT + 1}, "huge count.*limit"),
         ("y", dict.fromkeys(range(236)), r"No rows are left.*missing y \(236\)"),
-        ("lbase", {5: "<1", 8: "1,5"}, r"also text: '<1' \(row 5\), '1,5' \(row 8\)"),
+        ("lbase", {5: "<1", 8: "1,5"}, r"has text: '<1' \(row 5\), '1,5' \(row 8\)"),
+        ("lbase", dict.fromkeys(range(200), "(0.75)"), r"has text: '\(0.75\)' \(row 0\)"),
+        ("lbase", dict.fromkeys(range(236), "$1,200"), "looks numeric"),
         ("lbase", {5: -np.inf}, "'lbase' is infinite in row 5"),
         ("lbase", dict.fromkeys(range(236), datetime.date(2020, 1, 1)), "dates or times"),
         ("trt", {k: f"p{k}" for k in range(236)}, r"236 levels.*\(1 \| trt\)"),

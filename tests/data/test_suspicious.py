@@ -24,6 +24,7 @@ UNNAMED = EPIL.rename(columns={"period": "k"})
         (EPIL.assign(trt=EPIL.trt.mask(EPIL.index < 4, "Placebo")), "'Placebo' and 'placebo'"),
         (EPIL.assign(subject=["s 1"] + [f"s{k}" for k in EPIL.subject[1:]]), "case or spaces"),
         (pd.concat([EPIL, EPIL[6:7].assign(y=1)]), "duplicated: the subject and period .* row 6"),
+        (EPIL.assign(trt=EPIL.trt.mask(EPIL.index < 4, "\uff50lacebo.")), "case or spaces"),
         (pd.concat([EPIL, EPIL]), "duplicated"),
         (pd.concat([UNNAMED, UNNAMED[6:8]]), "duplicated: every value .* rows 6, 7"),
         (EPIL.assign(y=EPIL.y.mask(EPIL.y > 7, (EPIL.y + 2) // 5 * 5)), "heaped"),

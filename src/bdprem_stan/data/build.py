@@ -124,4 +124,6 @@ def _clean(column: pd.Series, spec: Spec, measured: set[str]) -> pd.Series:
         return paper.to_standard(column)
     if spec.response.kind == "name" and column.name == spec.response.value:
         return columns.to_numbers(column)
-    return columns.to_plain(column, labels_wanted=column.name not in measured)
+    return columns.to_plain(
+        columns.with_own_order(column), labels_wanted=column.name not in measured
+    )

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from bdprem_stan.data import limits
 from bdprem_stan.errors import BdpremError, did_you_mean, first_few
 
 _NUMBER = re.compile(r"\s*[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf)\s*", re.I)
+# A number dressed for display, such as $1,200, 5%, (0.75) or 0.75-, but not a range such as 18-25.
+_DRESSED = re.compile(r"[\s($€£¥+\u2212\u2013-]*\d[\d.,'\s]*(?:[)$€£¥%-][\s)]*)?")
 
 
 def fold(text: object) -> str:
@@ -75,6 +77,14 @@ def label(value: Any) -> str:
 def is_category(column: pd.Series) -> bool:
     """Whether the column has pandas' categorical type."""
     return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def with_own_order(column: pd.Series) -> pd.Series:
+    """An ordered Arrow dictionary as a categorical, and any other column as it is."""
+    if getattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered", False):
+        values = cast(Any, column.array).__arrow_array__().to_pandas().array
+        return pd.Series(values, column.index, name=column.name)
+    return column
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -170,9 +180,10 @@ def to_plain(column: pd.Series, *, labels_wanted: bool) -> pd.Series:
     numeric = _look_numeric(labels)
     if numeric.all():
         return _finite(to_numbers(column))
-    if numeric[codes].mean() >= 0.5 or numeric.mean() > 0.5:
+    meant = numeric | np.array([bool(_DRESSED.fullmatch(text)) for text in labels])
+    if meant[codes].mean() >= 0.5 or meant.mean() > 0.5:
         raise BdpremError(
-            f"Column {column.name!r} holds numbers, but also text: "
+            f"Column {column.name!r} looks numeric, but has text: "
             f"{name_cells(column[~numeric[codes]])}. Correct those cells, or declare them with "
             f"missing_codes. If the column is a category, write C({column.name})."
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain
 
@@ -57,10 +58,11 @@ def numbers_as_text(raw: pd.DataFrame, clean: pd.DataFrame, names: set[str]) -> 
 def _similar_labels(column: pd.Series) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for level in column.cat.categories:
-        alike.setdefault("".join(level.split()).casefold(), []).append(level)
+        bare = "".join(unicodedata.normalize("NFKC", level).split()).casefold().rstrip(".")
+        alike.setdefault(bare, []).append(level)
     if clashes := [" and ".join(map(repr, each)) for each in alike.values() if len(each) > 1]:
         yield (
-            f"Column {column.name!r} has labels that differ only in case or spaces: "
+            f"Column {column.name!r} has labels that differ only in case or spaces, or the like: "
             f"{first_few(clashes, 3)}. They are kept apart; if they are the same, spell them alike."
         )
 
