@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .analysis.contrasts import contrast as contrast
     from .analysis.estimates import estimates_table as estimates_table
     from .analysis.residuals import decompose_residuals as decompose_residuals
+    from .analysis.prior_predictive import prior_predictive as prior_predictive
+    from .analysis.sensitivity import sensitivity as sensitivity
     from .analysis.simulate import simulate as simulate
     from .analysis.variance import decompose_variance as decompose_variance
     from .analysis.variance import visit_covariance as visit_covariance
@@ -55,9 +57,11 @@ _HOMES = {
     "load_fit": "fit.fit",
     "plots": "plots",
     "predictive_checks": "analysis.checks",
+    "prior_predictive": "analysis.prior_predictive",
     "priors": "priors",
     "read_table": "data.reading",
     "sample": "sampling",
+    "sensitivity": "analysis.sensitivity",
     "simulate": "analysis.simulate",
     "visit_covariance": "analysis.variance",
     "write_report": "report.page",

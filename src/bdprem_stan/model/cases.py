@@ -57,9 +57,10 @@ def cases_from_record(record: dict[str, Any]) -> MeanCases | ReportingCases:
 
 
 def _freeze(cases: MeanCases | ReportingCases, **dimensions: int) -> None:
+    rows = frozen_array("The prior cases' Z", cases.Z).size
     for name, ndim in dimensions.items():
         values = frozen_array(f"The prior cases' {name}", getattr(cases, name))
-        if values.ndim != ndim or len(values) != np.size(cases.Z) or not np.isfinite(values).all():
+        if values.ndim != ndim or len(values) != rows or not np.isfinite(values).all():
             raise BdpremError(f"The prior cases' {name} must be finite, with one row a case.")
         cases._set(**{name: values})
     if (cases.Z < 0).any():

@@ -21,8 +21,8 @@ class Coefficients(Recorded):
     """A joint normal over named terms, times the likelihood of any exact `cases`.
 
     Beside cases, a term may have an infinite variance: a flat pre-prior. `inherited` maps each
-    term that came from an earlier fit to how that fit coded it ("" if the user named it, so that
-    it need not match), and `baselines` to where that fit held the other columns.
+    term that came from another model to how that one coded it ("" if the user named it, so that
+    it need not match), and `baselines` to where that model held the other columns.
     """
 
     terms: tuple[str, ...] = ()

@@ -25,6 +25,10 @@ def typical_change(column: np.ndarray) -> float:
     return float(np.ptp(values) or abs(values[0]) or 1.0) if values.size else 1.0
 
 
+def _means(matrix: np.ndarray) -> np.ndarray:
+    return matrix.mean(axis=0) if len(matrix) else np.zeros(matrix.shape[1])
+
+
 def fill_coefficients(
     given: Coefficients, terms: tuple[str, ...], matrix: np.ndarray, level: float, level_sd: float
 ) -> Coefficients:
@@ -32,7 +36,7 @@ def fill_coefficients(
 
     The linear predictor at the covariates' means is N(level, level_sd^2).
     """
-    centre, has_intercept = matrix.mean(axis=0), "Intercept" in terms
+    centre, has_intercept = _means(matrix), "Intercept" in terms
     normals = {}
     for term, column in zip(terms, matrix.T, strict=True):
         if term == "Intercept":
@@ -58,5 +62,5 @@ def fill_coefficients(
 def default_variance(terms: tuple[str, ...], H: np.ndarray) -> HalfT:
     """Half-t SDs for each effect of a typical change, the intercept's at the covariates' means."""
     scale = [VARIANCE_SCALE / typical_change(column) for column in H.T]
-    centre = H.mean(axis=0)[1:] if terms[0] == "Intercept" else np.zeros(len(terms) - 1)
+    centre = _means(H)[1:] if terms[0] == "Intercept" else np.zeros(len(terms) - 1)
     return HalfT(VARIANCE_DF, np.array(scale), LKJ_ETA, centre, SOURCE)

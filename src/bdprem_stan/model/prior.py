@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..errors import BdpremError
 from ..runtime import atomic_path
-from . import prior_file
+from . import prior_file, prior_text
+from .cases import MeanCases
 from .coefficients import Coefficients
 from .names import coefficient_names, variance_entries
 from .values import Recorded
@@ -66,26 +67,47 @@ class Prior(Recorded):
         """Whether exact cases are part of the density, which is then not normalized."""
         return self.alpha.cases is not None or self.psi.cases is not None
 
+    @property
+    def cases_have_effects(self) -> bool:
+        """Whether there are exact mean cases with random effects of their own."""
+        return isinstance(self.alpha.cases, MeanCases) and self.alpha.cases.H.size > 0
+
+    @property
+    def cases_inform_D_beta(self) -> bool:
+        """Whether such cases change D_beta's prior. Each flat term of alpha absorbs one case."""
+        cases, flat = self.alpha.cases, np.count_nonzero(~self.alpha.proper)
+        return bool(cases is not None and self.cases_have_effects and len(cases.Z) > flat)
+
     def table(self) -> pd.DataFrame:
-        """The mean, SD and source of each parameter, in rows named as in `Fit.summary`."""
+        """The mean, SD and source of each parameter, in rows named as in `Fit.summary`.
+
+        A moment that does not exist is inf. One that exact cases decide has no closed form, and
+        is NaN.
+        """
         rows: dict[str, tuple[float, float, str]] = {}
         for name, block in (("alpha", self.alpha), ("psi", self.psi)):
-            numbers = zip(
-                block.mean, np.sqrt(np.diag(block.covariance)), block.sources, strict=True
-            )
+            mean, sd, sources = block.mean, np.sqrt(np.diag(block.covariance)), block.sources
+            if block.cases is not None:
+                mean = sd = np.full(len(mean), np.nan)
+                sources = tuple(f"{source}, exact" for source in sources)
+            numbers = zip(mean, sd, sources, strict=True)
             rows.update(zip(coefficient_names(name, block.terms), numbers, strict=True))
         if self.D_beta is not None:
             mean, sd = self.D_beta.moments()
+            source = self.D_beta.source
+            if self.cases_inform_D_beta:
+                mean = sd = np.full(mean.shape, np.nan)
+                source = f"exact cases after {source}"
             terms = self.beta_terms or tuple(str(i + 1) for i in range(self.D_beta.size))
             for name, at in variance_entries(terms).items():
-                rows[name] = mean[at], sd[at], self.D_beta.source
+                rows[name] = mean[at], sd[at], source
         if self.D_epsilon is not None:
             mean, sd = self.D_epsilon.moments()
             rows["D_epsilon"] = mean[0, 0], sd[0, 0], self.D_epsilon.source
         return pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "source"])
 
     def __repr__(self) -> str:
-        return self.table().to_string(float_format="{:.3g}".format)
+        return prior_text.describe(self)
 
     def to_record(self) -> dict[str, Any]:
         parts = {name: getattr(self, name) for name in ("alpha", "psi", "D_beta", "D_epsilon")}

@@ -10,6 +10,7 @@ from ..data import Design, aliased
 from ..errors import BdpremError, did_you_mean, first_few
 from . import default_prior as default
 from . import published
+from .baselines import baselines, disagreement
 from .cases import MeanCases
 from .coefficients import Coefficients
 from .prior import Prior
@@ -35,8 +36,8 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
             'Build one with bdprem_stan.priors, such as priors.normal(alpha={"term": (0, 1)}).'
         )
     notices: list[str] = []
-    alpha = _own_terms("alpha", prior.alpha, design, notices)
-    psi = _own_terms("psi", prior.psi, design, notices) if design.reporting else Coefficients()
+    alpha = own_terms("alpha", prior.alpha, design, notices)
+    psi = own_terms("psi", prior.psi, design, notices) if design.reporting else Coefficients()
     if prior is not DESIGN_ONLY:
         _require_identified("alpha", alpha, design.alpha_terms, design.X)
         _require_identified("psi", psi, design.psi_terms, design.W)
@@ -46,14 +47,17 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
             f"The prior's exact cases have {cases.H.shape[1]} random effects and the model has "
             f"{r}. Build the prior again from this model."
         )
-    level = -float(design.offset.mean())
+    D_beta = prior.D_beta
+    if D_beta and D_beta.source == default.SOURCE and prior.beta_terms != design.beta_terms:
+        D_beta = None  # another model's default, scaled to other covariates
+    level = -float(design.offset.mean()) if design.offset.size else 0.0
     rate_terms = ("Intercept",) * design.random_rate
     resolved = Prior(
         default.fill_coefficients(
             alpha, design.alpha_terms, design.X, level, default.ALPHA_LEVEL_SD
         ),
         default.fill_coefficients(psi, design.psi_terms, design.W, 0.0, default.PSI_LEVEL_SD),
-        _variance("D_beta", prior.D_beta, design.beta_terms, design.H, notices),
+        _variance("D_beta", D_beta, design.beta_terms, design.H, notices),
         _variance("D_epsilon", prior.D_epsilon, rate_terms, np.ones((1, 1)), notices)
         if design.reporting
         else None,
@@ -62,8 +66,8 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
     return resolved, notices
 
 
-def _own_terms(name: str, block: Coefficients, design: Design, notices: list[str]) -> Coefficients:
-    """The part of the block that speaks of this design's terms."""
+def own_terms(name: str, block: Coefficients, design: Design, notices: list[str]) -> Coefficients:
+    """The part of a block of "alpha" or "psi" that speaks of this design's terms."""
     terms = design.alpha_terms if name == "alpha" else design.psi_terms
     for term, source in zip(block.terms, block.sources, strict=True):
         if source.startswith(published.SOURCE) and not (design.is_paper and term in terms):
@@ -72,17 +76,15 @@ def _own_terms(name: str, block: Coefficients, design: Design, notices: list[str
                 f"The paper's {label} prior belongs to the paper's design, which you get by giving "
                 f"no formulas. For your own design, build one: prior={_INSTEAD.get(label)}."
             )
-        if term not in terms and term not in block.inherited:
+        if term in terms or source == default.SOURCE or block.inherited.get(term):
+            continue
+        # A new name for an old term was typed once for both parts, and one of them must have it.
+        if term not in block.inherited or term not in design.alpha_terms + design.psi_terms:
             raise BdpremError(
                 f"The prior names {name}[{term}], which the model lacks.{did_you_mean(term, terms)}"
             )
-        coded = block.inherited.get(term)
-        if coded and term in terms and coded != design.coding(name, term):
-            raise BdpremError(
-                f"{name}[{term}] meant {coded} where the prior came from, but means "
-                f"{design.coding(name, term)} here. Use the same reference level and centring in "
-                "both formulas, or give this term a prior of its own with |."
-            )
+    if block.inherited:
+        _require_same_meaning(name, block, design, terms)
     if dropped := [term for term in block.terms if term not in terms]:
         notices.append(f"The prior's {name} terms {first_few(dropped)} are not in this model.")
     if block.cases is not None and set(block.terms) != set(terms):
@@ -93,6 +95,31 @@ def _own_terms(name: str, block: Coefficients, design: Design, notices: list[str
     if block.inherited and (new := [term for term in terms if term not in block.terms]):
         notices.append(f"The {name} terms {first_few(new)} are new, and get the default prior.")
     return block.select(term for term in block.terms if term in terms)
+
+
+def _require_same_meaning(
+    name: str, block: Coefficients, design: Design, terms: tuple[str, ...]
+) -> None:
+    """Refuse terms from another model that measure something else here."""
+    if name == "alpha" and not set(block.terms) & set(terms):
+        raise BdpremError(
+            f"The earlier fit shares no alpha term with this model: it has {first_few(block.terms)}"
+            f", and the model has {first_few(terms)}. Match them with from_previous(rename=...)."
+        )
+    held = baselines(design, name)
+    for term in (term for term in terms if block.inherited.get(term)):
+        old, new = block.inherited[term], design.coding(name, term)
+        if old == new and (
+            zeros := disagreement(block.baselines.get(term, {}), held.get(term, {}))
+        ):
+            old, new = (f"its value where {zero}" for zero in zeros)
+        if old != new:
+            raise BdpremError(
+                f"{name}[{term}] meant {old} in the model that the prior came from, but means "
+                f"{new} here. Use the same reference level and centring in both formulas, or give "
+                "this term a prior of its own with |. If the two do mean the same, tell "
+                f"from_previous so with rename={{{term!r}: {term!r}}}."
+            )
 
 
 def _require_identified(
@@ -129,6 +156,11 @@ def _variance(
         return given or (default.default_variance(terms, H) if terms else None)
     if isinstance(given, HalfT) and given.size == 1 and len(terms) > 1:
         return replace(given, scale=np.repeat(given.scale, len(terms)))
+    if name == "D_epsilon" and not terms:
+        raise BdpremError(
+            "The prior has D_epsilon, but the rate has no random effect. Add one to `reporting`, "
+            "such as (1 | subject), or leave D_epsilon out."
+        )
     if given.size != len(terms):
         advice = f"Give one for {first_few(terms)}." if terms else "Leave it out."
         raise BdpremError(

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, multigammaln
+from scipy.special import betaln, gammaincinv, multigammaln, stdtrit
 
 from ..errors import BdpremError
-from .values import Recorded, frozen_array, positive, require_positive_definite
+from .values import Recorded, frozen_array, positive, require_positive_definite, standard_deviation
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class InverseWishart(Recorded):
     """IW(df, scale), with mean scale / (df - r - 1). For r = 1, IG(a, b) is IW(2a, 2b).
 
@@ -27,6 +27,8 @@ class InverseWishart(Recorded):
     def __post_init__(self) -> None:
         scale = np.atleast_2d(frozen_array("The inverse-Wishart's scale", self.scale))
         scale = frozen_array("The inverse-Wishart's scale", scale, (len(scale), len(scale)))
+        if not scale.size:
+            raise BdpremError("The inverse-Wishart's scale is empty. Give a square matrix.")
         require_positive_definite("The inverse-Wishart's scale", scale)
         df = positive("The inverse-Wishart's df", self.df)
         if df <= len(scale) - 1:
@@ -50,10 +52,10 @@ class InverseWishart(Recorded):
 
     def sample(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """Draws (draws, r, r)."""
-        from scipy.stats import invwishart
-
-        drawn = invwishart(self.df, self.scale).rvs(draws, random_state=rng)
-        return np.reshape(drawn, (draws, self.size, self.size))
+        # SciPy's sampler divides by zero for a df as small as IG(0.001, 0.001)'s.
+        inverse = np.linalg.inv(_wishart_factor(self.df, self.size, draws, rng).swapaxes(-1, -2))
+        factor = np.linalg.cholesky(self.scale) @ inverse
+        return factor @ factor.swapaxes(-1, -2)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and SD of each entry, infinite where it has none."""
@@ -67,13 +69,16 @@ class InverseWishart(Recorded):
         numbers = {"df": self.df, "scale": self.scale.tolist(), "terms": list(self.terms)}
         return {"kind": "inverse_wishart", **numbers, "source": self.source}
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         if self.size == 1:
-            return f"inverse-gamma({self.df / 2:.4g}, {self.scale[0, 0] / 2:.4g})"
+            a, b = self.df / 2, self.scale[0, 0] / 2
+            with np.errstate(divide="ignore", over="ignore"):
+                low, high = np.sqrt(b / gammaincinv(a, [0.975, 0.025]))
+            return f"inverse-gamma({a:.4g}, {b:.4g}), so the SD is 95% in {low:.3g} to {high:.3g}"
         return f"inverse-Wishart(df {self.df:.4g}, scale {_short(self.scale)})"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class HalfT(Recorded):
     """Half-t priors on the random effects' SDs, and LKJ(eta) on their correlations.
 
@@ -89,14 +94,19 @@ class HalfT(Recorded):
 
     def __post_init__(self) -> None:
         given = np.ravel(frozen_array("The half-t's scale", self.scale))
-        scale = [positive("The half-t's scale", v) for v in (given.tolist() or [self.scale])]
-        centre = self.centre if np.size(self.centre) else np.zeros(len(scale) - 1)
+        scale = [
+            standard_deviation("The half-t's scale", v) for v in (given.tolist() or [self.scale])
+        ]
+        centre = frozen_array("The half-t's centre", self.centre)
+        centre = centre if centre.size else np.zeros(len(scale) - 1)
         self._set(
             df=positive("The half-t's df", self.df),
             scale=frozen_array("The half-t's scale", scale),
             eta=positive("The LKJ's eta", self.eta),
             centre=frozen_array("The half-t's centre", centre, (len(scale) - 1,)),
         )
+        if not np.isfinite(self.centre).all():
+            raise BdpremError("The half-t's centre must be finite.")
 
     @property
     def size(self) -> int:
@@ -127,10 +137,8 @@ class HalfT(Recorded):
         """Draws (draws, r, r)."""
         r = self.size
         # A Wishart matrix with r + 2 eta - 1 degrees of freedom has LKJ(eta) correlations.
-        factor = np.tril(rng.standard_normal((draws, r, r)), -1)
-        at = np.arange(r)
-        factor[:, at, at] = np.sqrt(rng.chisquare(r + 2 * self.eta - 1 - at, (draws, r)))
-        sd = self.scale * np.abs(rng.standard_t(self.df, (draws, r)))
+        factor = _wishart_factor(r + 2 * self.eta - 1, r, draws, rng)
+        sd = self.scale * np.minimum(np.abs(rng.standard_t(self.df, (draws, r))), 1e50)
         factor *= (sd / np.linalg.norm(factor, axis=-1))[..., None]
         factor = np.linalg.inv(self.basis) @ factor
         return factor @ factor.swapaxes(-1, -2)
@@ -156,9 +164,10 @@ class HalfT(Recorded):
         numbers = {"df": self.df, "scale": self.scale.tolist(), "eta": self.eta}
         return {"kind": "half_t", **numbers, "centre": self.centre.tolist(), "source": self.source}
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         if self.size == 1:
-            return f"SD ~ half-t(df {self.df:g}, scale {self.scale[0]:.3g})"
+            scale, high = self.scale[0], self.scale[0] * stdtrit(self.df, 0.975)
+            return f"SD ~ half-t(df {self.df:g}, scale {scale:.3g}), so 95% below {high:.3g}"
         at = f", the intercept taken at {_short(self.centre)}" if self.centre.any() else ""
         return f"SDs ~ half-t(df {self.df:g}, scales {_short(self.scale)}), LKJ({self.eta:g}){at}"
 
@@ -171,6 +180,13 @@ def variance_from_record(record: dict[str, Any]) -> VariancePrior:
     fields = dict(record)
     kind = {"inverse_wishart": InverseWishart, "half_t": HalfT}[fields.pop("kind")]
     return kind(**fields)
+
+
+def _wishart_factor(df: float, r: int, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Bartlett's lower factors of Wishart(df, I) draws, kept invertible in floating point."""
+    factor, at = np.tril(rng.standard_normal((draws, r, r)), -1), np.arange(r)
+    factor[:, at, at] = np.sqrt(np.maximum(rng.chisquare(df - at, (draws, r)), 1e-100))
+    return factor
 
 
 def _short(array: np.ndarray) -> str:

@@ -9,9 +9,11 @@ from .coefficients import forest
 from .counts import reported_against_true, true_counts
 from .distributions import reporting_distributions
 from .means import trajectories
+from .prior_predictive import prior_predictive
 
 __all__ = [
     "forest",
+    "prior_predictive",
     "reported_against_true",
     "reporting_distributions",
     "rootogram",

@@ -17,6 +17,7 @@ from ..model import prior_file, published
 from ..model.model import Model
 from ..model.prior import Prior
 from ..model.resolve import DESIGN_ONLY
+from .case_tables import require_proper
 
 StrPath = str | os.PathLike[str]
 Step = tuple[str, dict[str, Any]]
@@ -118,18 +119,20 @@ def _load(path: Path, model: Callable[[], Model | None], parents: tuple[Path, ..
                 if "pre_prior" in arguments:
                     arguments["pre_prior"] = _load(arguments["pre_prior"], model, (*parents, path))
                 if builder == "from_cases":
-                    arguments = _with_model(arguments, model())
-                prior = prior | getattr(priors, builder)(**arguments)
+                    prior |= _from_cases(model(), **arguments)
+                else:
+                    prior |= getattr(priors, builder)(**arguments)
         return prior | numbers
 
 
-def _with_model(arguments: dict[str, Any], model: Model | None) -> dict[str, Any]:
+def _from_cases(model: Model | None, **arguments: Any) -> Prior:
     if model is None:
         raise BdpremError("Cases are coded by a model's design. Call priors.load(path, model).")
-    if model.family == "prem" and "mean_cases" in arguments:
-        # The PREM ignores psi, so that one file serves every family.
-        arguments = arguments | {"reporting_cases": None}
-    return arguments | {"model": model}
+    # The PREM ignores psi, so that one file serves every family.
+    ignored = model.family == "prem" and arguments.pop("reporting_cases", None)
+    if ignored and "mean_cases" not in arguments:
+        return arguments.get("pre_prior", Prior())
+    return priors.from_cases(model, **arguments)
 
 
 def _read(path: Path, parents: tuple[Path, ...]) -> tuple[list[Step], Prior]:
@@ -145,7 +148,10 @@ def _read(path: Path, parents: tuple[Path, ...]) -> tuple[list[Step], Prior]:
     for number, step in enumerate(steps, 1):
         with _blaming(f"step {number}"):
             checked.append(_step(step, path.parent))
-    return checked, Prior(**numbers)
+    stated = Prior(**numbers)
+    require_proper("alpha", stated.alpha)
+    require_proper("psi", stated.psi)
+    return checked, stated
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -1,0 +1,125 @@
+"""The counts that a model expects before it has seen any."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..distributions import bd_sample
+from ..errors import BdpremError, warn
+from ..fit.fit import Fit
+from ..fit.intervals import tails
+from ..fit.prediction import draw_reports, generator
+from ..model.model import Model
+from ..priors.draws import draw_prior
+
+CAP = 1e9
+_USUAL_CELLS, _MOST_CELLS = 10_000_000, 200_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PriorPredictive:
+    """Data sets simulated from a prior, each with new parameters and new subjects.
+
+    Attributes:
+        model: The model whose prior and rows were used.
+        true_counts: Z as (draw, row). Without a birth-death process these are the reports.
+        reported: Y as (draw, row).
+        capped: For each draw, whether some row's mean or rate passed 1e9 and was held there.
+    """
+
+    model: Model
+    true_counts: np.ndarray
+    reported: np.ndarray
+    capped: np.ndarray
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Statistics of a whole data set: their prior median and interval, and the data's own."""
+        low, high = tails(level)
+        observed = _statistics(self.model.design.y[None])
+        counts = {"reported": self.reported}
+        if self.model.family == "bdprem":
+            counts["true"] = self.true_counts
+        rows = {}
+        for kind, drawn in counts.items():
+            for name, values in _statistics(drawn).items():
+                seen = observed[name][0] if kind == "reported" else np.nan
+                ends = np.quantile(values, [0.5, low, high], method="inverted_cdf")
+                rows[f"{kind}: {name}"] = [*ends, seen]
+        return pd.DataFrame(rows, ["median", "lower", "upper", "observed"]).T
+
+    def __repr__(self) -> str:
+        draws, rows = self.reported.shape
+        lines = [f"{draws:,} data sets of {rows:,} rows simulated from the prior; 95% intervals"]
+        lines.append(self.summary().to_string(float_format="{:.4g}".format, na_rep="-"))
+        if self.capped.any():
+            lines.append(f"A mean or rate was held at {CAP:g} in {self.capped.sum():,} of them.")
+        return "\n".join(lines)
+
+
+def prior_predictive(
+    model: Model | Fit, *, draws: int | None = None, seed: int | None = None, **sampling: Any
+) -> PriorPredictive:
+    """Simulate true and reported counts for the model's rows from its prior alone.
+
+    Args:
+        model: A model, or a fit, whose model is taken. Its counts play no part.
+        draws: The number of data sets: by default 1,000, or fewer beyond 10,000 rows.
+        seed: Makes the draws repeatable.
+        **sampling: Settings for Stan, which only a prior with exact cases needs.
+    """
+    model = model.model if isinstance(model, Fit) else model
+    if not isinstance(model, Model) or not len(model.design.y):
+        raise BdpremError("prior_predictive needs a Model with some rows, or a Fit.")
+    if sampling and not model.prior.has_cases:
+        raise BdpremError(f"{next(iter(sampling))!r} is not used: this prior is drawn directly.")
+    design, rows = model.design, len(model.design.y)
+    draws = min(1000, max(20, _USUAL_CELLS // rows)) if draws is None else draws
+    most = _MOST_CELLS // rows
+    if not isinstance(draws, Integral) or isinstance(draws, bool) or not 1 <= draws <= most:
+        raise BdpremError(f"draws must be a whole number from 1 to {most:,}; got {draws!r}.")
+    rng = np.random.default_rng() if seed is None else generator(seed)
+    drawn = draw_prior(model, draws, rng, **sampling)
+
+    true_counts, reported = np.empty((2, draws, rows), dtype=np.int64)
+    capped = np.zeros(draws, dtype=bool)
+    for d in range(draws):
+        beta = _effects(drawn.D_beta[0, d], len(design.subjects), rng)[design.subject]
+        epsilon = _effects(np.diag(drawn.D_epsilon[0, d]), len(design.subjects), rng)
+        log_mean = design.X @ drawn.alpha[0, d] + (design.H * beta).sum(axis=1) + design.offset
+        log_rate = design.W @ drawn.psi[0, d] + epsilon[design.subject].sum(axis=1)
+        logs = np.array([log_mean, log_rate])
+        capped[d] = logs.max() > np.log(CAP)
+        mean, rate = np.exp(logs.clip(-200, np.log(CAP)))
+        if model.family == "negbin":
+            true_counts[d] = reported[d] = draw_reports("negbin", mean, rate, rng)
+        else:
+            true_counts[d] = rng.poisson(mean)
+            exact = model.family == "prem"
+            reported[d] = true_counts[d] if exact else bd_sample(true_counts[d], rate, seed=rng)
+    if capped.mean() > 0.05:
+        warn(
+            f"In {capped.mean():.0%} of the draws some row's mean or rate passed {CAP:g}, and was "
+            "held there. The prior allows absurd counts: look at its widest terms."
+        )
+    return PriorPredictive(model, true_counts, reported, capped)
+
+
+def _effects(covariance: np.ndarray, subjects: int, rng: np.random.Generator) -> np.ndarray:
+    """Normal draws, even where rounding has left a wild covariance singular."""
+    sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    spread, axes = np.linalg.eigh(covariance / sd / sd[:, None])
+    return rng.standard_normal((subjects, len(sd))) * np.sqrt(spread.clip(min=0)) @ axes.T * sd
+
+
+def _statistics(counts: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "share of zeros": (counts == 0).mean(axis=1),
+        "median count": np.median(counts, axis=1),
+        "mean count": counts.mean(axis=1),
+        "largest count": counts.max(axis=1),
+    }

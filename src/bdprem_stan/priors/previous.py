@@ -1,0 +1,219 @@
+"""The previous-data-set prior of the paper's section 4.5."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from ..errors import BdpremError, did_you_mean, first_few, require_choice, warn
+from ..model.baselines import baselines
+from ..model.coefficients import Coefficients
+from ..model.prior import Prior
+from ..model.values import finite, positive, standard_deviation
+from ..model.variances import InverseWishart
+from .direct import entries
+
+if TYPE_CHECKING:
+    from ..fit.fit import Fit
+
+_PARTS = ("alpha", "psi", "D_beta", "D_epsilon")
+_PAPERS_WORTH = 30
+
+
+def from_previous(
+    fit: Fit | str | os.PathLike[str],
+    worth: float | None = None,
+    *,
+    g: float | None = None,
+    visits: float | None = None,
+    rename: Mapping[str, str] | None = None,
+    split: Mapping[str, Sequence[str]] | None = None,
+    difference_sd: float = 1.175,
+    correlation: float = 0.5,
+    parts: Sequence[str] = _PARTS,
+) -> Prior:
+    """An earlier fit's posterior means, with its full covariance multiplied by g.
+
+    Args:
+        fit: The earlier fit, or the path of a saved one.
+        worth: How many new observations the old data count as, so that g = old rows / worth.
+            With neither `worth` nor `g`, it is the paper's 30.
+        g: The inflation itself; 1 takes the old posterior as it is.
+        visits: Observations a subject. The variances' priors are worth `worth / visits` subjects.
+            It defaults to the largest number in the old study.
+        rename: {old term: new term}. This vouches that the two mean the same, so their coding is
+            not compared. "alpha[term]" or "psi[term]" as the old name confines it to one part.
+        split: {old term: (new arm, new arm, ...)}, an entry for each visit, the arms always in
+            one order. The old effect is the arms' average.
+        difference_sd: The SD of the difference between two arms; the paper's is log(10) / 1.96.
+        correlation: The correlation of that difference between any two entries of `split`.
+        parts: Which of "alpha", "psi", "D_beta" and "D_epsilon" to carry over.
+    """
+    fit = _checked_fit(fit)
+    design, posterior = fit.model.design, fit._posterior
+    parts = list(parts) if isinstance(parts, list | tuple) else [parts]  # type: ignore[list-item]
+    for part in parts:
+        require_choice("parts", part, _PARTS)
+    g, worth = _inflation(len(design.y), worth, g)
+    most = np.bincount(design.subject).max()
+    subjects = worth / positive("visits", most if visits is None else visits)
+    source = f"earlier fit, g = {g:.4g}"
+
+    terms = {"alpha": design.alpha_terms, "psi": design.psi_terms, "D_beta": design.beta_terms}
+    renamed = _by_part("rename", rename, terms)
+    arms = _by_part("split", split, {part: terms[part] for part in ("alpha", "psi")})
+    blocks = {"alpha": Coefficients(), "psi": Coefficients()}
+    for part in (part for part in blocks if part in parts and terms[part]):
+        draws = getattr(posterior, part).reshape(-1, len(terms[part]))
+        if len(draws) <= len(terms[part]):
+            raise BdpremError(
+                f"The earlier fit's {len(draws)} draws are too few for the covariance of its "
+                f"{len(terms[part])} {part} terms. Fit it again with more."
+            )
+        old = Coefficients(
+            terms[part],
+            draws.mean(axis=0),
+            g * np.atleast_2d(np.cov(draws, rowvar=False)),
+            (source,) * len(terms[part]),
+            {term: design.coding(part, term) for term in terms[part]},
+            baselines=baselines(design, part),
+        )
+        blocks[part] = _carry(part, old, renamed[part], arms[part], difference_sd, correlation)
+
+    D_beta = D_epsilon = None
+    source = f"earlier fit, worth {subjects:.3g} subjects"
+    beta_terms = tuple(renamed["D_beta"].get(t, [t])[0] for t in design.beta_terms)
+    if "D_beta" in parts and beta_terms:
+        mean = posterior.D_beta.mean(axis=(0, 1))
+        D_beta = _variance("D_beta", mean, subjects, source, beta_terms)
+    if "D_epsilon" in parts and design.random_rate:
+        mean = posterior.D_epsilon.mean().reshape(1, 1)
+        D_epsilon = _variance("D_epsilon", mean, subjects, source, ("Intercept",))
+    return Prior(blocks["alpha"], blocks["psi"], D_beta, D_epsilon, beta_terms if D_beta else ())
+
+
+def _checked_fit(given: object) -> Fit:
+    from ..fit.fit import Fit, load_fit
+
+    fit = load_fit(given) if isinstance(given, str | os.PathLike) else given
+    if not isinstance(fit, Fit):
+        raise BdpremError(f"fit must be a Fit or a saved fit's path, not {type(fit).__name__}.")
+    if not len(fit.model.design.y):
+        raise BdpremError("The earlier fit has no rows. Use its model's prior itself.")
+    if not fit.converged:
+        warn(
+            "The earlier fit did not converge, so its means and covariance may be wrong. Fit it "
+            "again with more draws before building a prior on it."
+        )
+    return fit
+
+
+def _inflation(rows: int, worth: float | None, g: float | None) -> tuple[float, float]:
+    """g, and what the old rows are then worth."""
+    if worth is not None and g is not None:
+        raise BdpremError("Give worth or g, not both: g is the old rows divided by worth.")
+    if g is None:
+        worth = positive("worth", min(_PAPERS_WORTH, rows) if worth is None else worth)
+        g = rows / worth
+    g = positive("g", g)
+    if g < 1:
+        warn(f"With g = {g:.3g}, the {rows:,} old observations count as more than they are.")
+    return g, worth or rows / g
+
+
+def _by_part(
+    argument: str, given: object, terms: dict[str, tuple[str, ...]]
+) -> dict[str, dict[str, list[str]]]:
+    """A user's {old term: new names}, for each part that has the old term."""
+    found: dict[str, dict[str, list[str]]] = {part: {} for part in terms}
+    for old, _, entry in entries(argument, given):
+        new = list(entry) if argument == "split" and isinstance(entry, list | tuple) else [entry]
+        if not all(isinstance(name, str) for name in new) or len(new) < 1 + (argument == "split"):
+            wanted = "two or more new terms" if argument == "split" else "a new term"
+            raise BdpremError(f"{argument} must map {old!r} to {wanted}; got {entry!r:.80}.")
+        places = [(p, t) for p in terms for t in terms[p] if old in (t, f"{p}[{t}]")]
+        if not places:
+            known = [term for each in terms.values() for term in each]
+            raise BdpremError(
+                f"{argument} names {old!r}, which the earlier fit lacks.{did_you_mean(old, known)}"
+            )
+        for part, term in places:
+            found[part][term] = [
+                name[len(part) + 1 : -1] if name.startswith(f"{part}[") else name for name in new
+            ]
+    return found
+
+
+def _carry(
+    part: str,
+    old: Coefficients,
+    renamed: dict[str, list[str]],
+    arms: dict[str, list[str]],
+    difference_sd: float,
+    correlation: float,
+) -> Coefficients:
+    """The old block under its new names, each arm being the old effect plus a deviation."""
+    if both := renamed.keys() & arms.keys():
+        raise BdpremError(f"{first_few(sorted(both))} is in both rename and split. Keep one.")
+    named = renamed | arms
+    pairs = [(i, new) for i, term in enumerate(old.terms) for new in named.get(term, [term])]
+    at, terms = [i for i, _ in pairs], [new for _, new in pairs]
+    if twice := [term for term in dict.fromkeys(terms) if terms.count(term) > 1]:
+        raise BdpremError(f"rename and split give two {part} terms the name {twice[0]!r}.")
+    covariance = old.covariance[np.ix_(at, at)]
+    if arms:
+        placed = [terms.index(new) for each in arms.values() for new in each]
+        covariance[np.ix_(placed, placed)] += _deviations(arms, difference_sd, correlation)
+    return replace(
+        old,
+        terms=tuple(terms),
+        mean=old.mean[at],
+        covariance=covariance,
+        sources=tuple(
+            old.sources[i] + (f", from {old.terms[i]}" if old.terms[i] != new else "")
+            for i, new in pairs
+        ),
+        inherited={
+            new: "" if old.terms[i] in named else old.inherited[old.terms[i]] for i, new in pairs
+        },
+        baselines={term: held for term, held in old.baselines.items() if term not in named},
+    )
+
+
+def _deviations(arms: dict[str, list[str]], difference_sd: float, correlation: float) -> np.ndarray:
+    """The covariance of the arms' deviations from their average, visit by visit."""
+    sizes, visits = {len(each) for each in arms.values()}, len(arms)
+    if len(sizes) > 1:
+        raise BdpremError(f"split must give {first_few(arms)} the same number of arms.")
+    sd, rho = standard_deviation("difference_sd", difference_sd), finite("correlation", correlation)
+    lowest = -1 / max(visits - 1, 1)
+    if not lowest < rho < 1:
+        raise BdpremError(f"correlation must lie between {lowest:.3g} and 1; got {rho:g}.")
+    size = sizes.pop()
+    return sd**2 / 2 * np.kron(rho + (1 - rho) * np.eye(visits), np.eye(size) - 1 / size)
+
+
+def _variance(
+    name: str, mean: np.ndarray, subjects: float, source: str, terms: tuple[str, ...]
+) -> InverseWishart:
+    """The inverse-Wishart in which each variance is IG(subjects / 2, b), centred on `mean`."""
+    a = subjects / 2
+    for_median = float(gammaincinv(a, 0.5))  # the b of an inverse-gamma whose median is 1
+    if for_median < 1e-100:
+        raise BdpremError(
+            f"The old data are worth {subjects:.2g} subjects, too few to say anything of {name}. "
+            'Raise worth, or carry only parts=("alpha", "psi").'
+        )
+    if a <= 1:
+        b, source = for_median, f"{source}, by its median"
+    elif (b := a - 1) < for_median / 4:
+        warn(
+            f"Worth {subjects:.3g} subjects, {name}'s prior barely has a mean, and its median is "
+            f"only {b / for_median:.0%} of the earlier estimate. Raise worth, or lower visits."
+        )
+    return InverseWishart(subjects + len(mean) - 1, b * (mean + mean.T), source, terms)
