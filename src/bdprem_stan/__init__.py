@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from .analysis.checks import predictive_checks as predictive_checks
     from .analysis.contrasts import contrast as contrast
     from .analysis.estimates import estimates_table as estimates_table
-    from .analysis.residuals import decompose_residuals as decompose_residuals
     from .analysis.prior_predictive import prior_predictive as prior_predictive
+    from .analysis.residuals import decompose_residuals as decompose_residuals
     from .analysis.sensitivity import sensitivity as sensitivity
     from .analysis.simulate import simulate as simulate
     from .analysis.variance import decompose_variance as decompose_variance
