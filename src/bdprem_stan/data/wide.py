@@ -53,7 +53,7 @@ def from_wide(
     sources = _find_sources(table, columns)
     stacked = {position for each in sources.values() for position in each}
     kept = table.iloc[:, [j for j in range(table.shape[1]) if j not in stacked]]
-    kept = _with_subject(kept, subject, taken=[visit, *sources])
+    kept = _with_subject(kept, subject)
     _refuse_clashes([visit, *sources], kept.columns)
 
     origins = [
@@ -107,10 +107,8 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | set | frozenset | Mapping)
 
 
-def _with_subject(kept: pd.DataFrame, subject: str | None, taken: list[str]) -> pd.DataFrame:
+def _with_subject(kept: pd.DataFrame, subject: str | None) -> pd.DataFrame:
     if subject is None and "subject" not in map(fold, kept.columns):
-        if "subject" in map(fold, taken):
-            raise BdpremError("'subject' is the name of the identifier. Choose another name.")
         kept = kept.copy()
         kept.insert(0, "subject", np.arange(1, len(kept) + 1))
         return kept
@@ -166,7 +164,7 @@ def _stack(table: pd.DataFrame, positions: list[int | None]) -> pd.Series:
 def _merge_orders(orders: list[list[Any]]) -> list[Any]:
     """One order that agrees with each visit's, though a visit may lack some levels."""
     seen = list(dict.fromkeys(level for order in orders for level in order))
-    sorter: TopologicalSorter[Any] = TopologicalSorter({level: () for level in seen})
+    sorter: TopologicalSorter[Any] = TopologicalSorter(dict.fromkeys(seen, ()))
     for order in orders:
         for before, after in pairwise(order):
             sorter.add(after, before)

@@ -32,7 +32,10 @@ def decode(content: bytes, options: Options) -> str:
             f"Save the file as CSV UTF-8, or name its encoding, as in "
             f"{option('encoding', 'cp1252')}."
         ) from error
+    # Fixed-width exports pad text with NULs, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        text = re.sub(r'\0+(?=[,;\t|"\r\n])', "", text)
     if "\0" in text:
         raise BdpremError(
             "It is not text, nor an Excel, Stata, SPSS, SAS or Parquet file. Save the table as CSV."
@@ -49,10 +52,10 @@ def _guess(content: bytes, options: Options) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 0 in start:
-        return "latin-1"  # Binary: any byte decodes, and the caller then refuses it.
     if content.isascii() or _decodes(content, "utf-8"):
         return "utf-8"
+    if re.search(rb"\0[\x01-\x08\x80-\xff]", start):
+        return "latin-1"  # Binary: any byte decodes, and the caller then refuses it.
 
     lines = [(n, line) for n, line in enumerate(content.splitlines(), 1) if not line.isascii()]
     if sum(_decodes(line, "utf-8") for _, line in lines) >= len(lines) / 2:

@@ -13,9 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdprem_stan.data.reading import layout
-from bdprem_stan.data.reading.cells import LITERAL_NA, type_columns
+from bdprem_stan.data.reading.cells import LITERAL_NA
 from bdprem_stan.data.reading.decoding import decode
 from bdprem_stan.data.reading.files import require_shape
+from bdprem_stan.data.reading.inference import type_columns
 from bdprem_stan.data.reading.layout import SAMPLE_ROWS, Row
 from bdprem_stan.data.reading.options import Options
 from bdprem_stan.errors import BdpremError
@@ -40,8 +41,6 @@ def _lines(text: str) -> tuple[list[str], str]:
     """The file's lines, ready to split, and the delimiter to split them at."""
     if re.match(r'\s*(<[!?a-z]\w*[\s>]|\{\s*"|\[\s*\{)', text[:200], re.IGNORECASE):
         raise BdpremError("It holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
-    count = text.count("\n") + 1
-    require_shape(count, 1 + max(map(text.count, _DELIMITERS)) // count)
     # R quotes the word NA, and leaves a missing value bare.
     if '"NA"' in text and re.search(r'(^|[,;\t])NA([,;\t]|$)|\A"",.*\n.*,\d', text, re.MULTILINE):
         text = re.sub(r'(?<!")"NA"(?!")', f'"{LITERAL_NA}"', text)
@@ -50,7 +49,7 @@ def _lines(text: str) -> tuple[list[str], str]:
         return ["", *lines[1:]], hint[1]
     delimiter = _find_delimiter(lines)
     if delimiter == " ":
-        require_shape(count, 1 + text.count(" ") // count)
+        require_shape(len(lines), max(len(line.split()) for line in lines))
         return [line.strip() for line in lines], delimiter
     if '" ' in text:  # Spaces after a closing quote.
         padded = re.compile(rf'(?<=[^"{delimiter}]") +(?=[{delimiter}]|$)')

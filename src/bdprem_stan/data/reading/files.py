@@ -15,11 +15,23 @@ from typing import IO
 from bdprem_stan.data import limits
 from bdprem_stan.errors import BdpremError
 
-CHUNK = 1 << 20
+_CHUNK = 1 << 20
+# A file is known by how it begins: its name is often wrong.
+_SIGNATURES = {
+    "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sav": rb"\$FL[23]",
+    "por": rb".{40}ASCII SPSS PORT FILE",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "r": rb"RD[XA][23]\n|X\n\x00\x00\x00",
+    "packed": rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|\x1f\x8b",
+}
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file, unpacked if it is gzipped."""
+def load(path: Path) -> tuple[str, bytes]:
+    """The kind of a file and its content, unpacked if it is gzipped."""
     if re.match(r"[A-Za-z][A-Za-z0-9+]+:[/\\]", str(path)) and not path.exists():
         raise BdpremError("Only files on this computer are read. Download it and give its path.")
     try:
@@ -29,13 +41,9 @@ def read_bytes(path: Path) -> bytes:
             packed = file.read(2) == b"\x1f\x8b"
             file.seek(0)
             stream = gzip.GzipFile(fileobj=file) if packed else file
-            # Measure first and keep nothing, so that a refusal needs no memory.
-            size = 0
-            for chunk in chunks(stream):
-                size += len(chunk)
-                require_size(size)
+            kind, size = _measure(stream)
             stream.seek(0)
-            return stream.read(size)
+            return kind, stream.read(size)
     except FileNotFoundError:
         raise BdpremError(f"There is no such file. Looked for {path.absolute()}.") from None
     except IsADirectoryError:
@@ -48,8 +56,27 @@ def read_bytes(path: Path) -> bytes:
         raise BdpremError(f"It cannot be opened ({error}).") from error
 
 
+def _measure(stream: IO[bytes] | gzip.GzipFile) -> tuple[str, int]:
+    """The kind and size, found without keeping anything, so that a refusal needs no memory."""
+    start = stream.read(100)
+    kind = next((k for k, sign in _SIGNATURES.items() if re.match(sign, start, re.DOTALL)), "text")
+    size, lines, delimiters = len(start), 1, 0
+    for chunk in chunks(stream):
+        size += len(chunk)
+        require_size(size)
+        if kind == "text":
+            lines += _commonest(chunk, b"\n\r")
+            delimiters += _commonest(chunk, b",;\t|")
+            require_shape(lines, 1 + delimiters // lines)
+    return kind, size
+
+
+def _commonest(chunk: bytes, signs: bytes) -> int:
+    return max((chunk.count(sign) for sign in signs if sign in chunk), default=0)
+
+
 def chunks(stream: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
-    while chunk := stream.read(CHUNK):
+    while chunk := stream.read(_CHUNK):
         yield chunk
 
 
@@ -65,7 +92,7 @@ def require_shape(rows: int, columns: int) -> None:
     """Refuse a table that would be far larger in memory than it is on disk."""
     if rows > limits.MAX_FILE_ROWS or rows * columns > limits.MAX_FILE_CELLS:
         raise BdpremError(
-            f"It spans {rows:,} rows and {columns:,} columns; the limits are "
+            f"It spans at least {rows:,} rows and {columns:,} columns; the limits are "
             f"{limits.MAX_FILE_ROWS:,} rows and {limits.MAX_FILE_CELLS:,} cells. Delete what lies "
             "outside the table that you need, or load it yourself and pass the frame."
         )

@@ -61,8 +61,10 @@ def read_parquet(content: bytes) -> pd.DataFrame:
             column = table[field.name]
             if pa.types.is_decimal(field.type):
                 table[field.name] = column.astype(float)
-            elif column.dtype == object and not pa.types.is_nested(field.type):
-                table[field.name] = column.convert_dtypes(convert_string=False)
+            elif column.dtype == object and (
+                pa.types.is_integer(field.type) or field.type == pa.bool_()
+            ):
+                table[field.name] = pd.array(column.tolist())
             elif b"_PL_CATEGORICAL" in b" ".join(field.metadata or ()) and not from_pandas:
                 # Its dictionary is in order of appearance, which says nothing of the reference.
                 table[field.name] = column.astype(object)

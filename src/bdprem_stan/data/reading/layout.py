@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdprem_stan.data.reading.cells import MISSING, tidy
+from bdprem_stan.data.reading.cells import LITERAL_NA, MISSING, tidy
 from bdprem_stan.data.reading.numbers import is_number, spell
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError
@@ -59,13 +59,15 @@ def find_header(rows: Sequence[Row], places: Sequence[int], unit: str, options: 
         below = [at for at in order if at > full]
         all_words = bool(below) and all(_is_words(rows[at]) for at in below)
         return above[-1] if all_words and above and is_blank(rows[above[-1]][0]) else full
-    if named := [at for at in above if _is_words(rows[at]) and cover[at] > 1]:
+    # A lone word is a title, unless it heads the one column beside R's row names.
+    named = [at for at in above if cover[at] > 1 or is_blank(rows[at][0])]
+    if named := [at for at in named if _is_words(rows[at])]:
         return max(reversed(named), key=cover.__getitem__)
     if _looks_like_data(rows[full], [rows[at] for at in sample if at > full]):
         shown = ", ".join(spell(cell)[:20] for cell in rows[full][:5])
         raise BdpremError(
             f"The column names seem to be missing: {unit} {places[full]} ({shown}) looks like "
-            f"data. Add a {unit} of names, or say where it is, as in "
+            f"data. Add a {unit} of names above it. If these are the names, use "
             f"{option('header', places[full])}."
         )
     return full
@@ -78,7 +80,7 @@ def _sample(rows: Sequence[Row]) -> list[int]:
     for at, row in enumerate(rows):
         if not all(map(is_blank, row)):
             (hashed if str(row[0]).startswith("#") else sample).append(at)
-        if len(sample) == SAMPLE_ROWS or len(sample) * len(row) > 20_000 < len(sample) * 4_000:
+        if len(sample) >= (SAMPLE_ROWS if len(row) < 200 else 10):
             break
     widths = Counter(len(rows[at]) for at in sample or hashed)
     width = widths.most_common(1)[0][0] if widths else 0
@@ -119,6 +121,14 @@ def body(
         for at in range(header + 1, len(rows))
         if not _is_filler(rows[at], len(names)) and rows[at] != names
     ]
+    # Units, or the wording of the questions, may stand between the names and the data.
+    first = next((k for k, at in enumerate(kept[:3]) if not _is_words(rows[at])), 0)
+    if first and all(_describes(rows[at], rows[kept[first]]) for at in kept[:first]):
+        options.doubts.append(
+            f"The data were taken to start in {unit} {places[kept[first]]}, and the text from "
+            f"{unit} {places[kept[0]]} to there for units or descriptions of the columns."
+        )
+        del kept[:first]
     notes = []
     while len(kept) > 1 and _is_note(rows[kept[-1]], len(filled(names))):
         notes.append(kept.pop())
@@ -140,6 +150,12 @@ def _is_filler(row: Row, width: int) -> bool:
     return all(map(is_blank, row)) or is_comment(row, width)
 
 
+def _describes(row: Row, data: Row) -> bool:
+    """Whether a row of words has one over most of the numbers in a row of data."""
+    numeric = {place for place, cell in enumerate(data) if is_number(cell)}
+    return len(numeric) > 1 and 2 * len(numeric.intersection(filled(row))) > len(numeric)
+
+
 def _is_note(row: Row, width: int) -> bool:
     places = filled(row)
     if len(places) > 1 or places[0] > 1 or not _is_words(row):
@@ -154,7 +170,7 @@ def name_columns(
     named: dict[str, NDArray[Any]] = {}
     positions: dict[str, int] = {}
     for position, (cell, column) in enumerate(zip(header, columns, strict=True), 1):
-        name = " ".join(tidy(spell(cell)).split())
+        name = " ".join(tidy(spell(cell)).replace(LITERAL_NA, "NA").split())
         if position == 1:
             name = name.removeprefix("# ")
         if not name:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from itertools import islice
 
@@ -26,19 +25,11 @@ _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
 _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}]*") for mark in ".,"}
 
 
-def _ascii(text: str) -> str:
-    if text.isascii():
-        return text
-    text = text.translate(_TYPOGRAPHY)
-    # Full-width forms are folded, but not superscripts: a footnote mark is no digit.
-    return re.sub("[\uff01-\uff5e]+", lambda run: unicodedata.normalize("NFKC", run[0]), text)
-
-
 def parse(cell: str | float, decimal: str) -> float:
     """The number that a cell holds under this decimal mark, or NaN if it holds none."""
     if not isinstance(cell, str):
         return cell
-    text = _ascii(cell)
+    text = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
     if _GRAMMARS[decimal].fullmatch(text):
         return float(text.translate(_TO_PYTHON[decimal]))
     return math.nan
@@ -57,6 +48,12 @@ def parse_all(cells: Sequence[str | float], decimal: str) -> NDArray[np.float64]
 
 def is_number(cell: str | float) -> bool:
     return not (math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ",")))
+
+
+def is_adorned(cell: str | float) -> bool:
+    """Whether this is a number but for a sign of its own: 12%, $12, (12) or 12-."""
+    bare = spell(cell).strip("%$\u20ac\u00a3\u00a5() ").removesuffix("-")
+    return is_number(bare) and not is_number(cell)
 
 
 def reads_as(cell: str | float, value: float) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,25 +10,12 @@ from typing import Any
 import pandas as pd
 
 from bdprem_stan.data.reading.delimited import read_delimited
-from bdprem_stan.data.reading.files import read_bytes
+from bdprem_stan.data.reading.files import load
 from bdprem_stan.data.reading.frames import from_polars, is_polars, read_parquet
 from bdprem_stan.data.reading.labelled import read_labelled
 from bdprem_stan.data.reading.options import Options
 from bdprem_stan.data.reading.workbook import read_workbook
 from bdprem_stan.errors import BdpremError, warn
-
-# A file is known by how it begins: its name is often wrong.
-_SIGNATURES = {
-    "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
-    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
-    "sav": rb"\$FL[23]",
-    "por": rb".{40}ASCII SPSS PORT FILE",
-    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
-    "xport": rb"HEADER RECORD\*{7}LIB",
-    "r": rb"RD[XA][23]\n|X\n\x00\x00\x00",
-    "packed": rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|\x1f\x8b",
-}
 
 
 def read_table(
@@ -88,7 +74,7 @@ def read_table(
 
     path = os.fsdecode(source)
     try:
-        table = _read_content(read_bytes(Path(path)), options)
+        table = _read_content(*load(Path(path)), options)
     except BdpremError as error:
         raise BdpremError(f"Cannot read {path[:300]}. {error}") from error.__cause__
     for doubt in options.doubts:
@@ -96,8 +82,7 @@ def read_table(
     return table
 
 
-def _read_content(content: bytes, options: Options) -> pd.DataFrame:
-    kind = next((k for k, start in _SIGNATURES.items() if re.match(start, content, re.S)), "text")
+def _read_content(kind: str, content: bytes, options: Options) -> pd.DataFrame:
     if kind == "r":
         raise BdpremError('It is in R\'s own format. In R, save it with write.csv(x, "data.csv").')
     if kind == "packed":

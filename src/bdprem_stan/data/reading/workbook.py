@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bdprem_stan.data.reading import files, layout
-from bdprem_stan.data.reading.cells import type_columns
+from bdprem_stan.data.reading.inference import type_columns
 from bdprem_stan.data.reading.layout import Row
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError, did_you_mean, first_few
 
 # The address of a cell that has content; one that is only formatted closes itself.
-_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d+)["'][^<>]{0,150}(?<!/)>""")
 _NO_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>|<v>#(?:DIV/0!|VALUE!|REF!|NAME\?|NUM!)</v>")
 
 

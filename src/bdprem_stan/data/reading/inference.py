@@ -1,0 +1,150 @@
+"""Decide what each column of typed cells holds: numbers, booleans or text."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bdprem_stan.data.reading import numbers
+from bdprem_stan.data.reading.cells import DASHES, DOUBTFUL, MISSING, Column, is_missing_number
+from bdprem_stan.data.reading.options import Options, option
+from bdprem_stan.errors import BdpremError
+
+
+def type_columns(
+    columns: dict[str, NDArray[Any]], index: pd.Index, options: Options, delimiter: str = ""
+) -> pd.DataFrame:
+    """A frame from columns of text and float cells. Arrays of floats are taken as parsed."""
+    missing = MISSING if options.na_values is None else options.na_values | {""}
+    raw = {
+        name: Column.of(name, cells, index)
+        for name, cells in columns.items()
+        if cells.dtype == object
+    }
+    # Only columns that are mostly numbers are witnesses to the decimal mark; notes are not.
+    proven = {
+        name: numbers.proven_marks(column.distinct)
+        for name, column in raw.items()
+        if column.without(missing).is_mostly_numbers(options)
+    }
+    in_file = set("." if len(raw) < len(columns) else "").union(*proven.values())
+
+    typed: dict[str, Any] = {}
+    for name, cells in columns.items():
+        if name not in raw:
+            typed[name] = numbers.compact(cells)
+            continue
+        column = raw[name].without(missing)
+        if name in proven:
+            values = _parse(column, proven[name], in_file, delimiter, options)
+            typed[name] = _as_numbers(column, values, options)
+        elif {str(cell).lower() for cell in column.distinct} <= {"true", "false"}:
+            typed[name] = _as_booleans(column)
+        else:
+            _doubt_levels(raw[name], column, options)
+            typed[name] = column.as_text(column.distinct)
+    return pd.DataFrame(typed, index=index)
+
+
+def _parse(
+    column: Column, own: set[str], in_file: set[str], delimiter: str, options: Options
+) -> NDArray[np.float64]:
+    """The value of each distinct cell, or NaN where it is not a number."""
+    cells = column.distinct
+    if "," in own and options.decimal == ".":
+        return numbers.parse_all(cells, ".")
+    if "," in own and options.decimal is None and delimiter == "," and "." in in_file:
+        example = next(c for c in cells if numbers.proven_marks([c]) == {","})
+        options.doubts.append(
+            f"{column.locate(example)}, which was kept as text because other numbers in the file "
+            f"have a decimal point. If it is a number, use {option('decimal', ',')}."
+        )
+        return numbers.parse_all(cells, ".")
+
+    marks = own if len(own) == 1 else set(options.decimal or "") or in_file
+    # Between commas, 1.234 is a decimal unless the file shows otherwise.
+    if not marks and delimiter == "," and not any("," in cell for cell in cells):
+        marks = {"."}
+    if len(marks) != 1:
+        _refuse_ambiguous(column)
+    mark = max(marks, default=".")
+    values = numbers.parse_all(cells, mark)
+    for place in np.flatnonzero(np.isnan(values)) if len(own) > 1 else ():
+        values[place] = numbers.parse(cells[place], "," if mark == "." else ".")
+    return values
+
+
+def _as_numbers(column: Column, values: NDArray[np.float64], options: Options) -> NDArray[Any]:
+    """The column as numbers, unless it also holds text or converting it would merge cells."""
+    words = {column.distinct[place] for place in np.flatnonzero(np.isnan(values))}
+    absent = {word for word in words if is_missing_number(word, options)}
+    if dashes := sorted(absent & DASHES):
+        options.doubts.append(
+            f"{column.locate(dashes[0])}, which was read as missing. If it means zero, write 0."
+        )
+    if absent:
+        values = values[[cell not in absent for cell in column.distinct]]
+        column = column.without(absent)
+    if words == absent and not _loses_information(column.distinct, values):
+        return numbers.compact(column.spread(values))
+    # Later checks must know the numbers here from the text, so they get the plain spelling.
+    return column.as_text(
+        cell if np.isnan(value) or numbers.reads_as(cell, value) else value
+        for cell, value in zip(column.distinct, values, strict=True)
+    )
+
+
+def _refuse_ambiguous(column: Column) -> None:
+    for cell in filter(numbers.is_ambiguous, column.distinct):
+        point, comma = (numbers.spell(numbers.parse(cell, mark)) for mark in ".,")
+        raise BdpremError(
+            f"{column.locate(cell)}, which may be {point} or {comma}, and the rest of the file "
+            f"does not settle it. For {point} use {option('decimal', '.')}; for {comma} use ','."
+        )
+
+
+def _loses_information(cells: list[Any], values: NDArray[np.float64]) -> bool:
+    """Whether these look like identifiers that would merge: 007 and 7, 1.1 and 1.10."""
+    huge = np.flatnonzero(np.abs(values) >= numbers.EXACT_INTEGERS)
+    if any(isinstance(cells[place], str) and cells[place].isdigit() for place in huge):
+        return True
+    spellings: dict[float, set[str]] = {}
+    for place in np.flatnonzero(pd.Index(values).duplicated(keep=False)):
+        spellings.setdefault(values[place], set()).add(numbers.spell(cells[place]))
+    return any(
+        len(group) > 1 and any(re.fullmatch(r"0\d+|\d+[eE]\d+|\d+[.,][1-9]\d*0", s) for s in group)
+        for group in spellings.values()
+    )
+
+
+def _as_booleans(column: Column) -> Any:
+    truth = np.array([cell.lower() == "true" for cell in column.distinct])[column.codes]
+    absent = column.codes < 0
+    return pd.arrays.BooleanArray(truth, absent) if absent.any() else truth
+
+
+def _doubt_levels(raw: Column, column: Column, options: Options) -> None:
+    """Say so where what is kept as a level may be a number or a missing value, or the reverse."""
+    words = [cell for cell in column.distinct if isinstance(cell, str)]
+    others = [word for word in words[:50] if not numbers.is_number(word)]
+    if 2 * sum(map(numbers.is_adorned, others)) > len(others):
+        options.doubts.append(
+            f"{column.locate(next(filter(numbers.is_adorned, others)))}, so it was kept as text, "
+            "which a formula takes for a category. If it is a quantity, write plain numbers."
+        )
+    if options.na_values is not None:
+        return
+    advice = "List the spellings of a missing value with read_table(..., na_values=) or --na-value."
+    if "NA" in raw.distinct and words and all(re.fullmatch("[A-Z]{2,4}", w) for w in words):
+        options.doubts.append(
+            f"{raw.locate('NA')}, which was read as missing but looks like its other codes. "
+            + advice
+        )
+    if doubtful := [word for word in words if word.lower() in DOUBTFUL]:
+        options.doubts.append(
+            f"{column.locate(doubtful[0])}, which was kept as text but may mean missing. {advice}"
+        )
