@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from .analysis.checks import predictive_checks as predictive_checks
     from .analysis.contrasts import contrast as contrast
     from .analysis.estimates import estimates_table as estimates_table
+    from .analysis.evidence.comparison import compare as compare
+    from .analysis.evidence.cross_validation import loo as loo
+    from .analysis.evidence.marginal import log_marginal_likelihood as log_marginal_likelihood
+    from .analysis.evidence.refit import refit_without as refit_without
     from .analysis.prior_predictive import prior_predictive as prior_predictive
     from .analysis.residuals import decompose_residuals as decompose_residuals
     from .analysis.sensitivity import sensitivity as sensitivity
@@ -44,6 +48,7 @@ _HOMES = {
     "Fit": "fit.fit",
     "Model": "model.model",
     "Prior": "model.prior",
+    "compare": "analysis.evidence.comparison",
     "contrast": "analysis.contrasts",
     "datasets": "datasets",
     "decompose_residuals": "analysis.residuals",
@@ -55,11 +60,14 @@ _HOMES = {
     "fit_prem": "sampling",
     "from_wide": "data.wide",
     "load_fit": "fit.fit",
+    "log_marginal_likelihood": "analysis.evidence.marginal",
+    "loo": "analysis.evidence.cross_validation",
     "plots": "plots",
     "predictive_checks": "analysis.checks",
     "prior_predictive": "analysis.prior_predictive",
     "priors": "priors",
     "read_table": "data.reading",
+    "refit_without": "analysis.evidence.refit",
     "sample": "sampling",
     "sensitivity": "analysis.sensitivity",
     "simulate": "analysis.simulate",

@@ -1,0 +1,1 @@
+"""Which model? Marginal likelihoods and cross-validation, with the random effects integrated out."""

@@ -1,0 +1,113 @@
+"""Bayes factors and LOO differences for several fits of the same rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from warnings import catch_warnings, simplefilter, warn_explicit
+
+import numpy as np
+import pandas as pd
+
+from ...errors import BdpremError, BdpremWarning, first_few, require_choice, warn
+from ..fits import Fits, named
+from .cross_validation import leave_out
+from .draws import DEFAULT_DRAWS, settings_for
+from .marginal import METHODS, NOT_NORMALIZED, log_marginal_likelihood
+from .same_rows import align, nest
+
+_COLUMNS = (
+    *("log_bayes_factor", "log_bayes_factor_error", "elpd_difference", "elpd_difference_error"),
+    *("log_marginal_likelihood", "log_marginal_likelihood_error", "elpd", "elpd_error"),
+    *("effective_parameters", "flagged_subjects"),
+)
+
+
+def compare(
+    *fits: Fits,
+    reference: str | None = None,
+    method: str = "bridge",
+    seed: int | None = None,
+    draws: int = DEFAULT_DRAWS,
+    cores: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Log Bayes factors and leave-one-subject-out differences, each with its error.
+
+    Args:
+        *fits: Fits of the same rows, or one mapping from names to such fits.
+        reference: The name of the fit that the others are measured against. By default, the one
+            that predicts best. A negative difference favours the reference.
+        method, seed, draws, cores, progress: As in `log_marginal_likelihood`.
+
+    Returns:
+        A row for each fit, from the best `elpd` down. A Bayes factor's error is Monte Carlo error;
+        an elpd difference's is its standard error across subjects. What cannot be computed is NaN,
+        with a warning that says why.
+    """
+    by_name = named(fits[0] if len(fits) == 1 else fits)  # type: ignore[arg-type]
+    require_choice("method", method, METHODS)
+    if reference is not None:
+        require_choice("reference", reference, by_name)
+    settings_for(next(iter(by_name.values())), seed, cores, progress)
+    designs = {name: fit.model.design for name, fit in by_name.items()}
+    subject = {name: designs[name].subject[at] for name, at in align(designs).items()}
+    # Every fit leaves out the same units: the subjects of the fit that has the fewest.
+    coarsest = min(designs, key=lambda name: len(designs[name].subjects))
+    groups = {name: nest(subject[name], subject[coarsest]) for name in by_name}
+    if crossed := [name for name, group in groups.items() if group is None]:
+        warn(
+            f"The subjects of {first_few(map(repr, crossed))} cut across those of {coarsest!r}, so "
+            "they cannot leave out the same rows and have no elpd. Use the Bayes factors."
+        )
+
+    table = pd.DataFrame(np.nan, pd.Index(list(by_name), name="model"), list(_COLUMNS))
+    pointwise = {}
+    for name, fit in by_name.items():
+        with _naming(name):
+            if fit.model.prior.has_cases:
+                warn(f"There is no Bayes factor. The prior {NOT_NORMALIZED}")
+            else:
+                found = log_marginal_likelihood(
+                    fit, method, seed=seed, draws=draws, cores=cores, progress=progress
+                )
+                table.loc[name, list(_COLUMNS[4:6])] = found.estimate, found.error
+            if (group := groups[name]) is not None:
+                loo = leave_out(fit, group, designs[coarsest], draws, cores, progress)
+                pointwise[name] = loo.subjects["elpd"].sort_index().to_numpy()
+                numbers = loo.estimate, loo.error, loo.effective_parameters, len(loo.flagged)
+                table.loc[name, list(_COLUMNS[6:])] = numbers
+                if loo.flagged:
+                    warn(
+                        f"Pareto k is too high for {len(loo.flagged):,} of {len(pointwise[name]):,} "
+                        "subjects, so its elpd is probably too kind. loo(fit).flagged lists them."
+                    )
+    table = table.sort_values("elpd", ascending=False, kind="stable")
+    return _differences(table, pointwise, table.index[0] if reference is None else reference)
+
+
+def _differences(
+    table: pd.DataFrame, pointwise: dict[str, np.ndarray], reference: str
+) -> pd.DataFrame:
+    evidence, error = table["log_marginal_likelihood"], table["log_marginal_likelihood_error"]
+    table["log_bayes_factor"] = evidence - evidence[reference]
+    table["log_bayes_factor_error"] = np.hypot(error, error[reference]) * (table.index != reference)
+    for name in pointwise if reference in pointwise else ():
+        gap = pointwise[name] - pointwise[reference]
+        table.loc[name, list(_COLUMNS[2:4])] = gap.sum(), np.sqrt(len(gap) * gap.var())
+    return table.astype({"flagged_subjects": "Int64"})
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Put the fit's name before its errors and warnings, and give each warning once."""
+    try:
+        with catch_warnings(record=True) as caught:
+            simplefilter("always", BdpremWarning)
+            yield
+    except BdpremError as error:
+        raise BdpremError(f"{name!r}: {error}") from error
+    for each in {str(each.message): each for each in caught}.values():
+        ours = issubclass(each.category, BdpremWarning)
+        message = f"{name!r}: {each.message}" if ours else str(each.message)
+        warn_explicit(message, each.category, each.filename, each.lineno)

@@ -1,0 +1,77 @@
+"""Leave one subject out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ...data import Design
+from ...errors import BdpremError, first_few, warn
+from ...fit.fit import Fit
+from ...runtime import one_blas_thread, progress_bar
+from ..fits import require_fit
+from .draws import DEFAULT_DRAWS, choose_draws, settings_for
+from .integrated import IntegratedLikelihood
+
+if TYPE_CHECKING:
+    from .psis import Loo
+
+
+def loo(
+    fit: Fit, *, draws: int = DEFAULT_DRAWS, cores: int | None = None, progress: bool = True
+) -> Loo:
+    """How well the model predicts all the reports of a subject that it has not seen.
+
+    The subject's random effects are integrated out, and Pareto-smoothed importance sampling stands
+    in for the refits. Nothing is random. In a model with no grouping factor, each row is a subject.
+
+    Args:
+        fit: A fit of any family.
+        draws: The most posterior draws to use.
+        cores: The most threads to use. The result does not depend on it.
+        progress: Whether to show a progress bar in a terminal or notebook.
+
+    Returns:
+        An `ELPDData` that `arviz.compare` takes, which also has `.estimate`, `.error`,
+        `.effective_parameters`, the table `.subjects` and the list `.flagged`.
+    """
+    require_fit(fit)
+    design = fit.model.design
+    result = leave_out(fit, np.arange(len(design.subjects)), design, draws, cores, progress)
+    if result.flagged:
+        warn(
+            f"Pareto k is above {result['good_k']:.2f} for {len(result.flagged):,} of "
+            f"{len(design.subjects):,} subjects: {first_few(result.flagged)}. They sway the fit, "
+            "and their share of the estimate is unreliable. See what changes without them: "
+            "refit_without(fit, loo(fit).flagged)."
+        )
+    return result
+
+
+def leave_out(
+    fit: Fit, group: np.ndarray, units: Design, draws: int, cores: int | None, progress: bool
+) -> Loo:
+    """Leave out each subject of `units`, where `group` says which holds each subject of the fit."""
+    from . import psis
+
+    if len(units.subjects) < 2:
+        raise BdpremError("Leaving one subject out needs at least two subjects. This fit has one.")
+    settings = settings_for(fit, None, cores, progress)
+    chosen = choose_draws(fit, draws)
+    size = chosen.place.size
+    efficiency = float(np.fmin(fit.summary()["ess_bulk"].mean() / size, 1.0))
+    parts, in_sample = [], 0.0
+    with one_blas_thread(), progress_bar("Leave one out", len(group), progress) as report:
+        likelihood = IntegratedLikelihood(fit.model, chosen.parameters, settings.cores)
+        for block in likelihood.by_group(chosen.parameters, group, report):
+            if not np.isfinite(block).all():
+                raise BdpremError(
+                    "Some draws give the data a likelihood of zero, so they are not from the "
+                    "posterior. Check fit.summary(), and sample again with a longer warm-up."
+                )
+            parts.append(psis.smooth(block[chosen.place], efficiency))
+            in_sample += float((logsumexp(block, axis=0) - np.log(size)).sum())
+    elpd, k = np.concatenate(parts, axis=1)
+    return psis.assemble(units.subjects, elpd, k, in_sample, size)

@@ -1,0 +1,147 @@
+"""Each subject's likelihood with its random effects integrated out, to a measured accuracy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ...errors import warn
+from ...model.model import Model
+from .draws import Parameters
+from .rows import lay_out
+from .rules import ladder
+
+_TRIAL_DRAWS = 20
+_TARGET = 0.005  # for the whole log likelihood
+_MOST_WORKING_NODES = 1200
+_WORTH_A_WARNING = 0.1
+_CELLS_AT_ONCE = 500_000
+_SUBJECTS_A_TASK, _TASKS_A_CORE = 64, 4
+
+
+class IntegratedLikelihood:
+    """Adaptive quadrature, with a rule for each subject that is chosen on some posterior draws.
+
+    At those draws each subject climbs the ladder of rules until its value settles. From then on it
+    uses the cheapest rule whose distance from the settled value is nearly the same at every draw,
+    and that distance is added back.
+
+    Attributes:
+        error: The error of the whole log likelihood: what the climb left in doubt, with the
+            spread of the distance.
+    """
+
+    def __init__(self, model: Model, posterior: Parameters, cores: int = 1) -> None:
+        design = model.design
+        self._rows, self._cores = lay_out(design, model.family), cores
+        self._rules = ladder(len(design.beta_terms) + design.random_rate)
+        self.size = len(design.subjects)
+        # Quadrature is hardest where the variances are largest, so the trial draws span them.
+        order = np.argsort(((design.H.T @ design.H) @ posterior.root * posterior.root).sum((1, 2)))
+        if not design.beta_terms:
+            order = np.argsort(posterior.sd_rate)
+        self._anchor = posterior.take(order[[len(order) // 2]])
+        trial = posterior.take(order[np.linspace(0, len(order) - 1, _TRIAL_DRAWS).astype(int)])
+        self._level = np.zeros(self.size, dtype=int)
+        self._shift, self.error = np.zeros(self.size), 0.0
+        if len(self._rules) > 1:
+            self._choose_rules(trial)
+        if not self.error <= _WORTH_A_WARNING:
+            warn(
+                f"The random effects could be integrated out only to within {self.error:.2g} on "
+                "the log scale, so smaller differences between models mean nothing. A model with "
+                "fewer random effects for each subject is integrated more exactly."
+            )
+
+    def _choose_rules(self, trial: Parameters) -> None:
+        settled, doubt, rungs = self._climb(trial)
+        for allowed in np.geomspace(_TARGET, _TARGET / self.size, 12):
+            distance = np.zeros_like(settled)
+            waiting = np.ones(self.size, dtype=bool)
+            for level, (subjects, values) in enumerate(rungs):
+                if level and len(self._rules[level][1]) > _MOST_WORKING_NODES:
+                    break
+                values, subjects = values[:, waiting[subjects]], subjects[waiting[subjects]]
+                distance[:, subjects] = settled[:, subjects] - values
+                self._level[subjects] = level
+                waiting[subjects] = distance[:, subjects].std(axis=0) > allowed
+            spread = distance.sum(axis=1).std(ddof=1)
+            if spread <= _TARGET:
+                break
+        self._shift = distance.mean(axis=0)
+        self.error = float(np.hypot(spread, doubt))
+
+    def _climb(
+        self, trial: Parameters
+    ) -> tuple[np.ndarray, float, list[tuple[np.ndarray, np.ndarray]]]:
+        """The settled values, the error of their sum, and each level's subjects and values."""
+        tolerance = min(_TARGET / self.size, 1e-5)
+        settled, step, before = np.zeros((3, _TRIAL_DRAWS, self.size))
+        subjects, rungs = np.arange(self.size), []
+        for level in range(len(self._rules)):
+            values = self._integrate(trial, subjects, np.full(len(subjects), level))
+            rungs.append((subjects, values))
+            before[:, subjects] = step[:, subjects]
+            step[:, subjects] = values - settled[:, subjects]
+            settled[:, subjects] = values
+            # Two rules can agree by chance, so the step before must have been small too.
+            still = np.maximum(np.abs(step), np.abs(before) / 30).max(axis=0) > tolerance
+            subjects = subjects[still[subjects] | (level < 2)]
+            if not subjects.size:
+                break
+        # Subjects that reached the top unsettled are judged by their last two steps.
+        steps = np.abs([step[:, subjects], before[:, subjects] / 3]).max(axis=0)
+        doubt = steps.sum(axis=1).mean() + tolerance * self.size
+        return settled, float(doubt), rungs
+
+    def _integrate(self, at: Parameters, subjects: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        from .kernel import integrate
+
+        points = [
+            np.ascontiguousarray(np.concatenate(p)) for p in zip(self._anchor, at, strict=True)
+        ]
+        out = np.empty((len(at.alpha), len(subjects)))
+
+        def run(columns: np.ndarray) -> None:
+            rule = self._rules[levels[columns[0]]]
+            out[:, columns] = integrate(self._rows, subjects[columns], *points, *rule)[1:]
+
+        size = min(_SUBJECTS_A_TASK, -(-len(subjects) // (_TASKS_A_CORE * self._cores)))
+        groups = (np.flatnonzero(levels == level) for level in np.unique(levels))
+        tasks = [group[k : k + size] for group in groups for k in range(0, len(group), size)]
+        with ThreadPoolExecutor(self._cores) as pool:
+            list(pool.map(run, tasks))
+        return out
+
+    def by_subject(self, at: Parameters, subjects: np.ndarray) -> np.ndarray:
+        """The log likelihoods (points, subjects)."""
+        return self._integrate(at, subjects, self._level[subjects]) + self._shift[subjects]
+
+    def by_group(
+        self, at: Parameters, group: np.ndarray, report: Callable[[int], None]
+    ) -> Iterator[np.ndarray]:
+        """Log likelihoods (points, groups) of a few groups at a time, given each subject's group.
+
+        `report` is told how many subjects are done.
+        """
+        order = np.argsort(group, kind="stable")
+        step = max(1, _CELLS_AT_ONCE // len(at.alpha))
+        unfinished = np.zeros(len(at.alpha))
+        for start in range(0, self.size, step):
+            subjects = order[start : start + step]
+            firsts = np.flatnonzero(np.diff(group[subjects], prepend=-1))
+            sums = np.add.reduceat(self.by_subject(at, subjects), firsts, axis=1)
+            sums[:, 0] += unfinished
+            end = start + len(subjects)
+            cut = bool(end < self.size and group[order[end]] == group[subjects[-1]])
+            unfinished = np.where(cut, sums[:, -1], 0.0)
+            report(end)
+            if len(firsts) > cut:
+                yield sums[:, : len(firsts) - cut]
+
+    def total(self, at: Parameters, report: Callable[[int], None]) -> np.ndarray:
+        """The whole log likelihood at each point."""
+        (sums,) = self.by_group(at, np.zeros(self.size, dtype=int), report)
+        return sums[:, 0]

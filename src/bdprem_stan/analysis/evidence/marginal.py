@@ -1,0 +1,99 @@
+"""The log marginal likelihood of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import BdpremError, require_choice, warn
+from ...fit.fit import Fit
+from ...runtime import one_blas_thread, progress_bar
+from ..fits import require_fit
+from . import estimators
+from .coordinates import Coordinates
+from .draws import DEFAULT_DRAWS, choose_draws, settings_for
+from .integrated import IntegratedLikelihood
+
+METHODS = {"bridge": "bridge sampling", "chib": "Chib-Jeliazkov"}
+NOT_NORMALIZED = (
+    "holds exact prior cases, so it is not normalized and the marginal likelihood would be off by "
+    "an unknown constant. Build it with priors.from_cases(..., exact=False) and fit again, or "
+    "compare by loo, which needs no constant."
+)
+_TRUSTED_ERROR = 0.2
+
+
+@dataclass(frozen=True, repr=False)
+class MarginalLikelihood:
+    """The log probability of the reported counts under a model and its prior.
+
+    Attributes:
+        estimate: The natural logarithm, with every constant kept.
+        error: Its Monte Carlo standard error, with the quadrature's error folded in.
+        method: "bridge" or "chib".
+    """
+
+    estimate: float
+    error: float
+    method: str
+
+    def __repr__(self) -> str:
+        return (
+            f"Log marginal likelihood {self.estimate:.3f} (error {self.error:.2g}), "
+            f"by {METHODS[self.method]}"
+        )
+
+
+def log_marginal_likelihood(
+    fit: Fit,
+    method: str = "bridge",
+    *,
+    seed: int | None = None,
+    draws: int = DEFAULT_DRAWS,
+    cores: int | None = None,
+    progress: bool = True,
+) -> MarginalLikelihood:
+    """log p(y), with the random effects integrated out subject by subject.
+
+    Args:
+        fit: A fit of any family, whose prior holds no exact cases.
+        method: "bridge" sampling, or "chib" for Chib and Jeliazkov's method. They average over
+            different draws and proposals, so each checks the other.
+        seed: For the proposals. By default, the fit's.
+        draws: The most posterior draws to use. Time grows with it, and the error falls.
+        cores: The most threads to use. The result does not depend on it.
+        progress: Whether to show a progress bar in a terminal or notebook.
+    """
+    require_fit(fit)
+    require_choice("method", method, METHODS)
+    if fit.model.prior.has_cases:
+        raise BdpremError(f"This fit's prior {NOT_NORMALIZED}")
+    settings = settings_for(fit, seed, cores, progress)
+    chosen = choose_draws(fit, draws)
+    subjects = len(fit.model.design.subjects)
+    with one_blas_thread(), progress_bar("Marginal likelihood", subjects, progress) as report:
+        likelihood = IntegratedLikelihood(fit.model, chosen.parameters, settings.cores)
+        coordinates = Coordinates(fit.model.prior, chosen.parameters)
+
+        def density(points: np.ndarray) -> np.ndarray:
+            parameters, log_prior = coordinates.decode(points)
+            return log_prior + likelihood.total(parameters, report)
+
+        estimator = estimators.bridge if method == "bridge" else estimators.chib
+        # A stream of its own: the sampler was given the same seed.
+        rng = np.random.default_rng([settings.seed, *method.encode()])
+        estimate, error = estimator(
+            density, coordinates.encode(chosen.parameters)[chosen.place], rng
+        )
+    if not np.isfinite([estimate, error]).all():
+        raise BdpremError(
+            "The marginal likelihood could not be computed, as the draws are too far from the "
+            "model's posterior. Check fit.summary(), and sample again with a longer warm-up."
+        )
+    if error > _TRUSTED_ERROR:
+        warn(
+            f"The log marginal likelihood has a Monte Carlo error of {error:.2g}, and an error "
+            "that large is itself uncertain. Use more draws, both in the fit and in draws= here."
+        )
+    return MarginalLikelihood(estimate, float(np.hypot(error, likelihood.error)), method)

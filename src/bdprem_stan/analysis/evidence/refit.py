@@ -1,0 +1,64 @@
+"""The same model, prior and sampler, without chosen subjects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data import Design, aliased
+from ...data.subjects import find_subjects
+from ...errors import BdpremError, first_few, warn
+from ...fit.fit import Fit
+from ...sampling import sample
+from ..fits import require_fit
+
+_REASON = "subjects left out"
+
+
+def refit_without(fit: Fit, subjects: Any, **sampling: Any) -> Fit:
+    """Fit the model again without some subjects, to see how far its findings rest on them.
+
+    The prior and the coding of the terms stay as they were, so the estimates are comparable.
+
+    Args:
+        fit: A fit of any family.
+        subjects: One subject's identifier or several, such as `loo(fit).flagged`. In a model with
+            no grouping factor, the subjects are the rows used, numbered from 1.
+        **sampling: Sampler settings to change. The others, the seed included, are the fit's.
+    """
+    require_fit(fit)
+    design = fit.model.design
+    several = isinstance(subjects, Iterable) and not isinstance(subjects, str | bytes)
+    chosen = pd.Series(list(subjects) if several else [subjects], name=design.group or "row number")
+    if chosen.empty:
+        raise BdpremError("No subjects were given to leave out, so there is nothing to refit.")
+    if chosen.dtype == bool:
+        raise BdpremError("subjects takes identifiers, such as [12, 40], and not True or False.")
+    kept = ~np.isin(design.subject, find_subjects(chosen, design.subjects))
+    if not kept.any():
+        raise BdpremError("Leaving out these subjects would leave no rows. Choose fewer.")
+    dropped = design.dropped | {_REASON: design.dropped.get(_REASON, 0) + int((~kept).sum())}
+    smaller = replace(design.take(kept), dropped=dropped)
+    if lost := [term for term in _unidentified(smaller) if term not in _unidentified(design)]:
+        warn(
+            f"Without these subjects the data cannot tell {first_few(lost)} apart from the other "
+            "terms or from zero, so the refit's estimates of them rest on the prior."
+        )
+    return sample(fit.model.with_design(smaller), **_settings(fit, sampling))
+
+
+def _unidentified(design: Design) -> list[str]:
+    blocks = (("alpha", design.X, design.alpha_terms), ("psi", design.W, design.psi_terms))
+    return [f"{name}[{group[-1]}]" for name, X, terms in blocks for group in aliased(X, terms)]
+
+
+def _settings(fit: Fit, changed: dict[str, Any]) -> dict[str, Any]:
+    """The fit's settings under the changes. Another engine gets its own tuning."""
+    names = ["engine", "seed", "chains", "draws", "thin_effects"]
+    if changed.get("engine") in (None, fit.provenance["engine"]):
+        names += ["warmup", "adapt_delta", "max_treedepth", "thin"]
+    return {name: fit.provenance.get(name) for name in names} | changed
