@@ -45,7 +45,7 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Whether R-hat, the effective sample sizes and the divergences are all acceptable."""
-        return not diagnostics.failures(self.summary(), self._posterior, self.provenance)
+        return diagnostics.converged(self.summary(), self._posterior)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean, SD, equal-tailed interval, effective sample sizes and R-hat."""

@@ -1,0 +1,189 @@
+"""NUTS through CmdStan, with compiled programs cached outside the package."""
+
+from __future__ import annotations
+
+import logging
+import os
+import platform
+import re
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import BdpremError
+from ..model.values import digest
+from ..runtime import cache_dir
+from .stretch import STATS, VARIABLES, Sampler, Stretch
+
+T = TypeVar("T")
+
+_STANC_OPTIONS: dict[str, Any] = {}
+_BUILD_VARIABLES = ("CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "STANCFLAGS", "STAN_THREADS")
+
+
+def home() -> Path | None:
+    """Where CmdStan is, as cmdstanpy finds it."""
+    if "CMDSTAN" not in os.environ and not Path("~/.cmdstan").expanduser().is_dir():
+        return None
+    import cmdstanpy
+
+    try:
+        return Path(cmdstanpy.cmdstan_path())
+    except ValueError:
+        return None
+
+
+def version() -> str:
+    """CmdStan's version, or "" if it cannot be told."""
+    with suppress(OSError):
+        makefile = ((home() or Path("/")) / "makefile").read_text(errors="replace")
+        if found := re.search(r"CMDSTAN_VERSION *:= *(\d+\.\d+\S*)", makefile):
+            return found[1]
+    return ""
+
+
+def obstacle() -> str | None:
+    """Why CmdStan cannot be used here, or None if it can."""
+    if home() is None or not version():
+        given = os.environ.get("CMDSTAN")
+        return f"CMDSTAN is {given}, which is no CmdStan." if given else "CmdStan is not installed."
+    cmdstanpy = metadata.version("cmdstanpy")
+    oldest = 35 if cmdstanpy.startswith("1.") else 37
+    if tuple(map(int, re.findall(r"\d+", version())[:2])) < (2, oldest):
+        return (
+            f"CmdStan {version()} is too old: with cmdstanpy {cmdstanpy} it must be 2.{oldest} or "
+            "later. (cmdstanpy 1.3 takes 2.35.)"
+        )
+    return None
+
+
+def executable(code: str) -> Path:
+    """The compiled program, built once however many processes ask for it at the same time."""
+    import cmdstanpy
+    from filelock import FileLock
+
+    folder = cache_dir() / "cmdstan"
+    folder.mkdir(exist_ok=True)
+    program = folder / f"program_{cache_key(code)}{'.exe' * (os.name == 'nt')}"
+    if program.exists():
+        return program
+    with FileLock(program.with_suffix(".lock")), tempfile.TemporaryDirectory(dir=folder) as build:
+        if program.exists():
+            return program
+        source = Path(build, program.stem + ".stan")
+        source.write_text(code, encoding="utf-8")
+        try:
+            built = _supervised(
+                lambda: cmdstanpy.compile_stan_file(source, stanc_options=_STANC_OPTIONS),
+                marker=program.stem,
+            )
+        except (ValueError, RuntimeError, OSError) as error:
+            raise BdpremError(
+                "CmdStan could not compile the program. Check that make and a C++ compiler are "
+                f'installed, or use engine="stanli". It said: {str(error)[-1500:]}'
+            ) from error
+        Path(built).replace(program)
+    return program
+
+
+def cache_key(code: str) -> str:
+    """What a compiled program depends on. It links to libraries in CmdStan's own folder."""
+    local = (home() or Path()) / "make" / "local"
+    flags = [_STANC_OPTIONS, local.read_text() if local.is_file() else ""]
+    flags += [os.environ.get(name) for name in _BUILD_VARIABLES]
+    return digest([code, flags, version(), str(home()), platform.machine()])[:24]
+
+
+def sampler(code: str, data: dict[str, Any], cores: int) -> Sampler:
+    """A sampler of this program on these data."""
+    import cmdstanpy
+
+    program = cmdstanpy.CmdStanModel(exe_file=executable(code))
+    G, effects = data["G"], (data["r"] + data["e"], data["n"])
+
+    def run(stretch: Stretch, report: Callable[[int], None] | None) -> dict[str, np.ndarray]:
+        starts = [{"free": at[:G], "free_effects": at[G:].reshape(effects)} for at in stretch.start]
+        # Windows longer than the warm-up would make Stan shrink them and adapt the metric.
+        windows = {"adapt_init_phase": stretch.warmup, "adapt_metric_window": 0}
+        adaptation = {"adapt_delta": stretch.adapt_delta, "adapt_step_size": 0, **windows}
+        with tempfile.TemporaryDirectory(prefix="bdprem-") as folder:
+            cmdstanpy.write_stan_json(f"{folder}/data.json", data)
+            options: dict[str, Any] = {
+                "data": f"{folder}/data.json",
+                "chains": len(starts),
+                "parallel_chains": cores,
+                "force_one_process_per_chain": True,
+                "seed": stretch.seed,
+                "inits": starts if len(starts) > 1 else starts[0],
+                "iter_warmup": stretch.warmup,
+                "adapt_engaged": stretch.warmup > 0,
+                "iter_sampling": stretch.draws * stretch.thin,
+                "thin": stretch.thin,
+                "step_size": stretch.step_size,
+                "metric": "diag_e",
+                "inv_metric": stretch.variances,
+                "max_treedepth": stretch.max_treedepth,
+                "output_dir": folder,
+                "sig_figs": 17,
+                "refresh": 10,
+                "show_progress": False,
+            } | (adaptation if stretch.warmup else {})
+            try:
+                fit = _supervised(
+                    lambda: program.sample(**options),
+                    marker=folder,
+                    tick=lambda: report(_transitions(Path(folder))) if report else None,
+                )
+            except RuntimeError as error:
+                raise BdpremError(
+                    f'CmdStan could not sample this model. Try engine="stanli". It said: {error}'
+                ) from error
+            stats = {name: values.T for name, values in fit.method_variables().items()}
+            draws = fit.draws().swapaxes(0, 1)
+        columns = fit.metadata.stan_vars
+        found = {
+            name: columns[name].extract_reshape(draws) for name in VARIABLES if name in columns
+        }
+        return {name: stats[name] for name in STATS} | found
+
+    return run
+
+
+def _transitions(folder: Path) -> int:
+    logs = (log.read_text(errors="replace") for log in folder.glob("*stdout*.txt"))
+    return sum(int(["0", *re.findall(r"Iteration: *(\d+)", log)][-1]) for log in logs)
+
+
+def _supervised(work: Callable[[], T], marker: str, tick: Callable[[], None] | None = None) -> T:
+    """Do cmdstanpy's work quietly in a thread. On Ctrl-C, end the processes that it started.
+
+    Those are this process's children with `marker` in their command line, and theirs.
+    """
+    import psutil
+    from cmdstanpy.utils import get_logger
+
+    logger = get_logger()
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work)
+        try:
+            while wait([future], timeout=0.1).not_done:
+                if tick:
+                    tick()
+            return future.result()
+        finally:
+            while not future.done():  # waiting chains start as running ones end
+                for child in psutil.Process().children():
+                    with suppress(psutil.Error):
+                        if marker in " ".join(child.cmdline()):
+                            for process in [child, *child.children(recursive=True)]:
+                                process.kill()
+                wait([future], timeout=0.02)
+            logger.setLevel(level)

@@ -1,0 +1,52 @@
+"""Refuse a fit that cannot be held in memory, before any work is done."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import BdpremError
+from ..model.model import Model
+from ..model.truncation import bounds
+from ..runtime import available_memory
+from .nuts import VALUES_AT_ONCE
+from .settings import Settings
+
+_GB = 1e9
+
+
+def needs(model: Model, settings: Settings) -> dict[str, float]:
+    """Roughly the bytes for the draws of the parameters, for those of the effects, and for work."""
+    design, chains = model.design, settings.chains
+    effects = len(design.subjects) * (len(design.beta_terms) + design.random_rate)
+    kept = 8 * effects + 4 * design.y.size * (settings.engine == "gibbs")
+    parameters = len(model.parameter_names)
+    # The data pass through JSON once; then each chain has its own values and derivatives.
+    cells = (design.y.size + effects) * (parameters + 20)
+    if model.marginalize == "truncated" and settings.engine != "gibbs":
+        z, y = bounds(design, model.z_max).astype(float), design.y.astype(float)
+        cells += np.sum(z * (y + 10) + 3 * y**2) + z.max(initial=0) * y.max(initial=0)
+    stretch = min(VALUES_AT_ONCE, chains * settings.draws * (effects + parameters))
+    return {
+        "parameters": 40.0 * chains * settings.draws * (parameters + 7),
+        "effects": float(chains * -(-settings.draws // settings.thin_effects) * kept),
+        "work": cells * (100.0 + 16 * chains) + 48 * stretch,
+    }
+
+
+def require_memory(model: Model, settings: Settings) -> None:
+    """Raise an error that says what to change, if the fit would not fit."""
+    parts, available = needs(model, settings), available_memory()
+    if sum(parts.values()) <= available:
+        return
+    room = available - parts["work"] - parts["parameters"]
+    thin = np.ceil(settings.thin_effects * parts["effects"] / (0.7 * room)) if room > 0 else np.inf
+    if thin <= settings.draws / 10:
+        advice = f"Keep fewer draws of the random effects with thin_effects={thin:.0f}"
+    elif model.marginalize == "truncated" and parts["work"] > parts["parameters"]:
+        advice = 'Use marginalize="exact", which is the same posterior, or a smaller z_max'
+    else:
+        advice = "Use fewer draws, chains, rows or terms"
+    raise BdpremError(
+        f"This fit needs about {sum(parts.values()) / _GB:.1f} GB of memory, and "
+        f"{available / _GB:.1f} GB is free. {advice}, or ask for more memory."
+    )

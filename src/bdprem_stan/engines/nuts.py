@@ -1,0 +1,130 @@
+"""Run NUTS on either Stan engine.
+
+The pilot's coordinates already make the posterior near a standard normal, so warm-up is short.
+Its rounds pool all chains to correct each variable's scale and to settle one step size. The draws
+then come in stretches, so that memory is spent only on what is kept.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from ..model.model import Model
+from ..model.pilot import pilot
+from ..model.stan_data import stan_data
+from ..runtime import progress_bar
+from .posterior import PARAMETERS, Posterior, Run
+from .settings import Settings
+from .stretch import STATS, Sampler, Stretch
+
+WARMUP, CAREFUL_WARMUP = 150, 1000
+ADAPT_DELTA, CAREFUL_ADAPT_DELTA = 0.8, 0.95
+MAX_TREEDEPTH = 10
+VALUES_AT_ONCE = 20_000_000  # free variables times draws, over all chains, in one stretch
+_TUNING = 50  # transitions in which a step size settles
+
+
+def run(model: Model, settings: Settings, *, careful: bool = False) -> Run:
+    """Sample. `careful`, or a failed pilot, brings a long warm-up and small steps by default."""
+    coordinates = pilot(model)
+    careful = careful or coordinates.kind == "plain"
+    warmup = settings.warmup
+    if warmup is None:
+        warmup = CAREFUL_WARMUP if careful else WARMUP
+    delta = settings.adapt_delta or (CAREFUL_ADAPT_DELTA if careful else ADAPT_DELTA)
+    depth, thin = settings.max_treedepth or MAX_TREEDEPTH, settings.thin or 1
+    engine = import_module(f"{__package__}.{settings.engine}")
+    data = stan_data(model) | coordinates.stan_data()
+    size = coordinates.location.size + coordinates.pull.size
+    rng = np.random.default_rng(settings.seed)
+    start = rng.standard_normal((settings.chains, size))
+    start[:, : coordinates.location.size] *= 1.5  # overdispersed, for R-hat's sake
+    stretch = Stretch(start, 0, 0, 0, 1, 1.5 * size**-0.25, np.ones(size), delta, depth)
+    total = settings.chains * (warmup + settings.draws * thin)
+    with progress_bar("Sampling", total, settings.progress) as report:
+        sampler = engine.sampler(model.stan_code(), data, settings.cores)
+        chains = _Chains(sampler, stretch, rng, report if settings.progress else None)
+        chains.warm_up(warmup)
+        posterior = _draw(chains, model, settings)
+    details = {"warmup": warmup, "adapt_delta": delta, "max_treedepth": depth, "thin": thin}
+    return Run(posterior, details | {"coordinates": coordinates.kind})
+
+
+class _Chains:
+    """All chains' state between stretches."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        stretch: Stretch,
+        rng: np.random.Generator,
+        report: Callable[[int], None] | None,
+    ) -> None:
+        self.sampler, self.stretch, self.rng, self.report = sampler, stretch, rng, report
+        self.done = 0
+        self.longest = max(10, VALUES_AT_ONCE // stretch.start.size)
+
+    def advance(self, warmup: int, draws: int, thin: int = 1) -> dict[str, np.ndarray]:
+        """Go on from where the chains stand. "free" in the result holds all free variables."""
+        seed, done, report = int(self.rng.integers(2**31)), self.done, self.report
+        stretch = replace(self.stretch, seed=seed, warmup=warmup, draws=draws, thin=thin)
+        out = self.sampler(stretch, (lambda count: report(done + count)) if report else None)
+        chains = len(stretch.start)
+        parts = [out.pop(name) for name in ("free", "free_effects") if name in out]
+        out["free"] = np.concatenate([part.reshape(chains, draws, -1) for part in parts], axis=-1)
+        step_size = float(np.median(out["stepsize__"][:, -1]))
+        self.stretch = replace(stretch, start=out["free"][:, -1].copy(), step_size=step_size)
+        self.done += chains * (warmup + draws * thin)
+        return out
+
+    def warm_up(self, transitions: int) -> None:
+        """Rounds that each tune the step size and then measure the scales; and a last tuning."""
+        left, measuring = transitions - _TUNING, 50
+        while left >= 2 * _TUNING:
+            if left < 2 * _TUNING + 3 * measuring:
+                measuring = left - _TUNING
+            thin = -(-measuring // self.longest)
+            free = self.advance(_TUNING, measuring // thin, thin)["free"]
+            self.stretch = replace(self.stretch, variances=_variances(free, self.stretch.variances))
+            left, measuring = left - _TUNING - measuring, 2 * measuring
+        if left + _TUNING > 1:
+            self.advance(left + _TUNING - 1, 1)
+
+
+def _variances(free: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """The draws' variances, shrunk toward the last estimate by as much as they are mere noise."""
+    flat = free.reshape(-1, free.shape[-1])
+    change = np.log(np.maximum(flat.var(axis=0) / before, 1e-3))
+    noise = 6 / len(flat)  # the variance of such a log ratio, for draws worth a third their number
+    signal = np.maximum(max(np.mean(change**2) - noise, 0), change**2 - 6 * noise)
+    return before * np.exp(change * signal / (signal + noise))
+
+
+def _draw(chains: _Chains, model: Model, settings: Settings) -> Posterior:
+    design, every = model.design, settings.thin_effects
+    n, r, e = len(design.subjects), len(design.beta_terms), int(design.random_rate)
+    shapes = [(len(design.alpha_terms),), (len(design.psi_terms),), (r, r), (e,)]
+    lead, kept = (settings.chains, settings.draws), (settings.chains, -(-settings.draws // every))
+    draws = {name: np.empty(lead + shape) for name, shape in zip(PARAMETERS, shapes, strict=True)}
+    effects = {"beta": np.empty((*kept, n, r)), "epsilon": np.empty((*kept, n, e))}
+    stats = {name: np.empty(lead) for name in STATS}
+    for first in range(0, settings.draws, chains.longest):
+        count = min(chains.longest, settings.draws - first)
+        out = chains.advance(0, count, settings.thin or 1)
+        for name, values in (draws | stats).items():
+            if values.size:
+                values[:, first : first + count] = out[name].reshape(-1, count, *values.shape[2:])
+        for name, values in effects.items():
+            if values.size:
+                new, at = out[name][:, -first % every :: every, :n], -(-first // every)
+                values[:, at : at + new.shape[1]] = new
+        del out
+    types = {"diverging": bool, "tree_depth": np.int64, "n_steps": np.int64}
+    named = {
+        STATS[key]: values.astype(types.get(STATS[key], float)) for key, values in stats.items()
+    }
+    return Posterior(**draws, **effects, stats=named, thin_effects=every)  # type: ignore[arg-type]

@@ -1,0 +1,81 @@
+"""Convergence diagnostics, and what they mean in plain words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engines.posterior import Posterior
+from ..errors import first_few
+
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+STRAY_DIVERGENCES = 0.001  # the share of draws that may diverge in a fit that counts as converged
+
+
+def convergence(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Bulk and tail ESS and rank-normalized split R-hat of (chain, draw, parameter).
+
+    These are Stan's own estimators. ArviZ has the same ones, but takes seconds to import.
+    """
+    import stanli
+
+    names = [f"x{i}" for i in range(draws.shape[-1])]
+    found = stanli.Fit(names, draws, None, max_depth=0, seed=0).summary()
+    return {"ess_bulk": found.ess_bulk, "ess_tail": found.ess_tail, "r_hat": found.r_hat}
+
+
+def divergences(posterior: Posterior) -> tuple[int, bool]:
+    """How many draws diverged, and whether that is more than a stray few."""
+    diverging = posterior.stats.get("diverging", np.zeros(1))
+    return int(diverging.sum()), bool(diverging.mean() > STRAY_DIVERGENCES)
+
+
+def converged(summary: pd.DataFrame, posterior: Posterior) -> bool:
+    """Whether the draws can be relied on."""
+    return not (_unmixed(summary).any() or _sparse(summary).any() or divergences(posterior)[1])
+
+
+def problems(summary: pd.DataFrame, posterior: Posterior, provenance: dict[str, Any]) -> list[str]:
+    """Each thing wrong with the sampling, with what to try."""
+    settings, found = provenance["settings"], []
+    chains, draws = posterior.alpha.shape[:2]
+    longer = f"draws={max(1000, 4 * draws)}"
+    if (bad := _unmixed(summary)).any():
+        found.append(
+            f"The chains disagree on {first_few(summary.index[bad])} (R-hat up to "
+            f"{summary['r_hat'].max():.3f}; it should be at most {LARGEST_R_HAT}). Do not rely on "
+            f"these results yet. Try {longer} and warmup={max(1000, 2 * settings['warmup'])}, or "
+            "a more informative prior for those terms."
+        )
+    if (bad := _sparse(summary)).any():
+        found.append(
+            f"There are too few effective draws of {first_few(summary.index[bad])} (ESS down to "
+            f"{summary[['ess_bulk', 'ess_tail']].min().min():.0f}; it should be at least "
+            f"{SMALLEST_ESS}), so their means and intervals are noisy. Try {longer}."
+        )
+    count, many = divergences(posterior)
+    if count:
+        verdict = "so the results may be biased" if many else "which is seldom enough to matter"
+        found.append(
+            f"{count:,} of {chains * draws:,} draws diverged, {verdict}. Try "
+            f"adapt_delta={max(0.95, 1 - (1 - settings['adapt_delta']) / 5):.6g}, or a more "
+            "informative prior for the variances and psi."
+        )
+    if "tree_depth" in posterior.stats:
+        depth = settings["max_treedepth"]
+        if (count := int((posterior.stats["tree_depth"] >= depth).sum())) > 0.01 * chains * draws:
+            found.append(
+                f"{count:,} of {chains * draws:,} draws reached the largest tree depth. That slows "
+                f"the sampler but does not bias it. Try max_treedepth={depth + 2}."
+            )
+    return found
+
+
+def _unmixed(summary: pd.DataFrame) -> np.ndarray:
+    return ~(summary["r_hat"].to_numpy() <= LARGEST_R_HAT)
+
+
+def _sparse(summary: pd.DataFrame) -> np.ndarray:
+    return ~(summary[["ess_bulk", "ess_tail"]].to_numpy() >= SMALLEST_ESS).all(axis=1)

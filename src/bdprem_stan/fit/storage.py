@@ -1,0 +1,110 @@
+"""A fit as one NetCDF file. docs/reference.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engines.posterior import Posterior
+from ..errors import BdpremError
+from ..model.model import Model
+from ..runtime import atomic_path, available_memory
+from .labelled import from_groups, groups
+
+FORMAT_VERSION = 1
+_GROUP = "bdprem"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def save(
+    model: Model,
+    posterior: Posterior,
+    provenance: dict[str, Any],
+    warnings: tuple[str, ...],
+    path: str | os.PathLike[str],
+) -> None:
+    """Write the file whole or not at all."""
+    record = {
+        "model": model.to_record(),
+        "provenance": provenance,
+        "warnings": warnings,
+        "thin_effects": posterior.thin_effects,
+        "draws_sha256": _digest(posterior),
+    }
+    packed = np.frombuffer(zlib.compress(json.dumps(record).encode(), 1), dtype=np.uint8)
+    ours = xr.Dataset({"record": ("byte", packed)}, attrs={"format_version": FORMAT_VERSION})
+    tree = xr.DataTree.from_dict(groups(model, posterior) | {_GROUP: ours})
+    # Through a Python file object HDF5 takes no locks, which fail on network file systems.
+    with atomic_path(path) as scratch, scratch.open("w+b") as file:
+        tree.to_netcdf(file, engine="h5netcdf")
+
+
+def load(path: str | os.PathLike[str]) -> tuple[Model, Posterior, dict[str, Any], tuple[str, ...]]:
+    """Read what `save` wrote, or say whether the file is foreign, newer or damaged."""
+    if not isinstance(path, str | os.PathLike):
+        raise BdpremError(f"load_fit takes the path of a saved fit, not a {type(path).__name__}.")
+    try:
+        file = Path(path).expanduser().open("rb")
+    except OSError as error:
+        raise BdpremError(f"Could not open {path}: {error.strerror}. Check the path.") from None
+    with file:
+        try:
+            return _read(file)
+        except _Refused as refusal:
+            raise BdpremError(f"{path} {refusal}") from None
+        except Exception as error:  # HDF5, zlib and JSON each have their own ways to fail
+            raise BdpremError(
+                f"{path} is damaged ({error}). It may have been cut short in copying: copy it "
+                "again, or fit the model again."
+            ) from error
+
+
+class _Refused(Exception):
+    """The file is sound, but not one that this version reads."""
+
+
+def _read(file: Any) -> tuple[Model, Posterior, dict[str, Any], tuple[str, ...]]:
+    foreign = _Refused("is not a fit saved by bdprem-stan. Give a file written by Fit.save.")
+    if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
+        raise foreign
+    file.seek(0)
+    options: dict[str, Any] = {"engine": "h5netcdf", "phony_dims": "sort", "decode_times": False}
+    with xr.open_datatree(file, **options) as tree:
+        if _GROUP not in tree.children:
+            raise foreign
+        if (version := int(tree[_GROUP].attrs["format_version"])) > FORMAT_VERSION:
+            raise _Refused(
+                f"was saved by a newer bdprem-stan (format {version}; this one reads up to "
+                f"{FORMAT_VERSION}). Upgrade the package to open it."
+            )
+        room = available_memory()
+        if tree.nbytes > room:
+            raise _Refused(f"holds {tree.nbytes / 1e9:.1f} GB, more than the memory that is free.")
+        packed = tree[_GROUP]["record"].to_numpy().tobytes()
+        unpacker = zlib.decompressobj()
+        text = unpacker.decompress(packed, max(room // 20, 2**26))
+        if not unpacker.eof:
+            raise ValueError("its record is incomplete, or too large to hold")
+        record = json.loads(text)
+        model = Model.from_record(record["model"])
+        found = {name: node.to_dataset() for name, node in tree.children.items()}
+        posterior = from_groups(model, found, record["thin_effects"])
+    if _digest(posterior) != record["draws_sha256"]:
+        raise ValueError("its draws are not those that were saved")
+    return model, posterior, record["provenance"], tuple(record["warnings"])
+
+
+def _digest(posterior: Posterior) -> str:
+    digest = hashlib.sha256()
+    for _, values in sorted((vars(posterior) | posterior.stats).items()):
+        if isinstance(values, np.ndarray):
+            for chain in values:
+                digest.update(np.ascontiguousarray(chain, dtype="<f8").tobytes())
+    return digest.hexdigest()

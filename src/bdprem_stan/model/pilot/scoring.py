@@ -1,0 +1,180 @@
+"""Fisher scoring for the pilot.
+
+Each step replaces every row's likelihood by a Gaussian in its two predictors, averaged over what
+is still uncertain about them. That leaves a linear mixed model, which is solved subject by subject.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .coordinates import Coordinates, covariance
+from .problem import Problem
+
+_MOST_STEPS = 60
+_SETTLED = 0.1  # the largest step, in posterior SDs, at which to stop
+_LOST = 3.0  # and the size of a last step that counts as failure
+_LARGEST_MOVE = 1.5  # of a predictor in one step
+_SD_RANGE = 1e-3, 2.0  # of a predictor, for averaging over
+
+
+@dataclass
+class _Linearized:
+    """The linear mixed model at one point, as the blocks of its normal equations."""
+
+    A: np.ndarray  # (n, K, K): information on each subject's effects b
+    B: np.ndarray  # (n, K, P): between b and the coefficients c
+    C: np.ndarray  # (P, P): on c, with its prior
+    b_score: np.ndarray  # (n, K)
+    c_score: np.ndarray  # (P,)
+
+
+def approximate(problem: Problem) -> Coordinates:
+    """Coordinates from the point where scoring settles."""
+    c, theta = _start(problem)
+    b = np.zeros((max(problem.n, 1), problem.r + problem.e))
+    sd = np.full((2, problem.offset.size), 0.1)
+    pace, last = 1.0, np.zeros(c.size + theta.size)
+    for step in range(_MOST_STEPS):
+        here = _linearize(problem, c, b, sd)
+        precision = np.linalg.inv(covariance(theta, problem.r, problem.e)[0])
+        V = np.linalg.inv(here.A + precision)
+        pull = here.b_score + _times(here.A, b)
+        VB, b_next = V @ here.B, _times(V, pull)
+        schur = here.C - _flat(here.B).T @ _flat(VB)
+        c_spread = _spread(schur)
+        c_step = c_spread @ (c_spread.T @ (here.c_score - _flat(here.B).T @ (b_next - b).ravel()))
+        shared = VB @ c_spread  # b's uncertainty that comes from c's
+        theta_step, theta_information = _variance_step(
+            problem, theta, b_next - VB @ c_step, V, V + shared @ shared.swapaxes(1, 2)
+        )
+        if step < 2:  # the effects have yet to find their size
+            theta_step = np.zeros(theta.size)
+        move = np.concatenate([c_step, theta_step])
+        information = block_diag(schur, theta_information)
+        b_size = np.abs(b_next - b) / np.sqrt(np.einsum("ikk->ik", V))
+        size = max(np.sqrt(np.abs(move @ information @ move)), b_size.max(initial=0) / 5)
+        if size < _SETTLED and step > 3:
+            break
+
+        turned = move @ information @ last < 0
+        pace, last = max(pace * 0.6, 0.1) if turned else min(pace * 1.3, 1.0), move
+        c_step *= pace * _shrink(np.abs(problem.predictors(c_step, 0 * b)).max(initial=0))
+        b_step = pace * (b_next - b) - VB @ c_step
+        largest = np.zeros(len(b))
+        moved = np.abs(problem.predictors(0 * c, b_step)).max(axis=0)
+        np.maximum.at(largest, problem.subject, moved)
+        c, b = c + c_step, b + b_step * _shrink(largest)[:, None]
+        theta = theta + pace * np.clip(theta_step, -0.5, 0.5)
+        sd = np.sqrt(sd * _predictor_sd(problem, V, shared, c_spread))
+    if not size < _LOST:
+        raise FloatingPointError("The pilot did not settle.")
+    slope = np.concatenate([-here.B @ c_spread, np.zeros((*b.shape, theta.size))], axis=-1)
+    return Coordinates(
+        "pilot",
+        np.concatenate([problem.basis @ c, theta]),
+        block_diag(problem.basis @ c_spread, _spread(theta_information)),
+        problem.effects_basis,
+        here.A[: problem.n],
+        pull[: problem.n],
+        slope[: problem.n],
+    )
+
+
+def plain(problem: Problem) -> Coordinates:
+    """Coordinates that know only the covariates' scales and the counts' mean."""
+    c, theta = _start(problem)
+    n, K, G = problem.n, problem.r + problem.e, c.size + theta.size
+    return Coordinates(
+        "plain",
+        np.concatenate([problem.basis @ c, theta]),
+        block_diag(problem.basis, np.eye(theta.size)) / 4,
+        problem.effects_basis,
+        np.zeros((n, K, K)),
+        np.zeros((n, K)),
+        np.zeros((n, K, G)),
+    )
+
+
+def _start(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares on the log counts, a rate of 1, and effects with SD near 0.6."""
+    X, rows = problem.fixed[0][: problem.counts.size], slice(problem.counts.size)
+    target = np.log(problem.counts + 0.5) - problem.offset[rows]
+    root, W = problem.prior_root, problem.fixed[1]
+    spread = _spread(block_diag(X.T @ X, W.T @ W) + root.T @ root)
+    score = np.concatenate([X.T @ target, np.zeros(W.shape[1])]) + root.T @ problem.prior_shift
+    theta = np.zeros(problem.variance_size)
+    theta[: problem.effect_scale.size] = np.log(0.6 * problem.effect_scale)
+    return spread @ (spread.T @ score), theta
+
+
+def _linearize(problem: Problem, c: np.ndarray, b: np.ndarray, sd: np.ndarray) -> _Linearized:
+    score, information = problem.sites(problem.predictors(c, b), sd)
+    fixed, random, root = problem.fixed, problem.random, problem.prior_root
+    weighted = np.einsum("abi,aik->bik", information, random)
+    A = problem.total(np.einsum("bik,bil->ikl", weighted, random))
+    B = [problem.total(weighted[a][:, :, None] * fixed[a][:, None, :]) for a in (0, 1)]
+    C = np.block([[fixed[a].T * information[a, d] @ fixed[d] for d in (0, 1)] for a in (0, 1)])
+    c_score = np.concatenate([score[a] @ fixed[a] for a in (0, 1)])
+    return _Linearized(
+        A,
+        np.concatenate(B, axis=-1),
+        C + root.T @ root,
+        problem.total(np.einsum("ai,aik->ik", score, random)),
+        c_score + root.T @ (problem.prior_shift - root @ c),
+    )
+
+
+def _variance_step(
+    problem: Problem, theta: np.ndarray, b: np.ndarray, V: np.ndarray, b_covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scoring step for the variances' parameters, and the information on them."""
+    h, K = 0.01, b.shape[1]
+    points = theta + h * np.stack([np.eye(theta.size), -np.eye(theta.size)])
+    up, down = covariance(points, problem.r, problem.e)[0]
+    dD = ((up - down) / (2 * h)).reshape(theta.size, K * K)
+    precision = np.linalg.inv(covariance(theta, problem.r, problem.e)[0])
+    surplus = precision @ (b.T @ b + b_covariance.sum(axis=0)) @ precision - len(b) * precision
+    score = dD @ surplus.ravel() / 2
+    Q = (precision - precision @ V @ precision).reshape(len(b), K * K)
+    pairs = (Q.T @ Q).reshape(K, K, K, K).transpose(0, 2, 1, 3).reshape(K * K, K * K)
+
+    above, below = problem.log_variance_prior(points)
+    bend = np.maximum((2 * problem.log_variance_prior(theta) - above - below) / h**2, 0.25)
+    bend[:K] += np.maximum(-2 * score[:K], 0)  # a variance pressed toward zero meets a wall
+    information = dD @ pairs @ dD.T / 2 + np.diag(bend)
+    return np.linalg.solve(information, score + (above - below) / (2 * h)), information
+
+
+def _predictor_sd(
+    problem: Problem, V: np.ndarray, shared: np.ndarray, c_spread: np.ndarray
+) -> np.ndarray:
+    variance = np.einsum("aik,ikl,ail->ai", problem.random, V[problem.subject], problem.random)
+    for a, block in enumerate(problem.blocks):
+        through_c = problem.fixed[a] @ c_spread[block]
+        for k in np.flatnonzero(problem.random[a].any(axis=0)):
+            through_c -= problem.random[a, :, k, None] * shared[problem.subject, k]
+        variance[a] += np.einsum("ij,ij->i", through_c, through_c)
+    return np.clip(np.sqrt(variance), *_SD_RANGE)
+
+
+def _spread(information: np.ndarray) -> np.ndarray:
+    """S with S S' the inverse of the information. Of all such S, it mixes the variables least."""
+    scale = np.diag(information) ** -0.5
+    values, vectors = np.linalg.eigh(information * scale * scale[:, None])
+    return scale[:, None] * (vectors / np.sqrt(np.maximum(values, 1e-15))) @ vectors.T
+
+
+def _shrink(move: np.ndarray) -> np.ndarray:
+    return _LARGEST_MOVE / np.maximum(move, _LARGEST_MOVE)
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("ikl,il->ik", matrices, vectors)
+
+
+def _flat(blocks: np.ndarray) -> np.ndarray:
+    return blocks.reshape(blocks.shape[0] * blocks.shape[1], blocks.shape[2])

@@ -1,0 +1,158 @@
+"""Fit a model."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from typing import Any
+
+from . import __version__
+from .engines import nuts
+from .engines.choose import choose_engine, versions
+from .engines.memory import require_memory
+from .engines.posterior import Run
+from .engines.settings import Settings
+from .errors import BdpremError, warn
+from .fit import diagnostics, truncation
+from .fit.fit import Fit
+from .model.model import Model
+from .model.prior import Prior
+from .runtime import one_blas_thread
+
+
+def sample(model: Model, **sampling: Any) -> Fit:
+    """Draw from a model's posterior.
+
+    Keyword Args:
+        engine: "auto" (CmdStan where it is installed, else "stanli"), "cmdstan", "stanli", or
+            "gibbs", the paper's hand-coded sampler.
+        chains: 4 by default.
+        draws: The draws kept from each chain, 1000 by default.
+        warmup: The transitions discarded from each chain. The engine chooses by default.
+        seed: One is drawn and recorded by default.
+        cores: All that the job was given by default, and never more. It changes no draw.
+        progress: Whether to show a progress bar in a terminal or notebook.
+        adapt_delta, max_treedepth: As in Stan.
+        thin: Keep one transition in this many.
+        thin_effects: Keep the random effects of one draw in this many, to save memory.
+
+    With `warmup` and `adapt_delta` left alone, a Stan run that diverges or mixes badly is
+    discarded and made again with a long warm-up and small steps. The provenance says so.
+    """
+    if not isinstance(model, Model):
+        raise BdpremError(
+            f"sample takes a Model, not a {type(model).__name__}. Make one with "
+            "Model(data, formula), or call fit_bdprem(data, formula)."
+        )
+    settings = Settings.from_keywords(sampling)
+    settings = replace(settings, engine=choose_engine(settings.engine))
+    require_memory(model, settings)
+    with one_blas_thread():
+        fit = _gibbs(model, settings) if settings.engine == "gibbs" else _nuts(model, settings)
+        found = diagnostics.problems(fit.summary(), fit._posterior, fit.provenance)
+        if model.marginalize == "truncated" and settings.engine != "gibbs":
+            mass, advice = truncation.check(model, fit._posterior, settings.seed)
+            fit.provenance["mass_beyond_bounds"] = mass
+            found += advice
+    for problem in found:
+        warn(problem)
+    return replace(fit, warnings=tuple(found))
+
+
+def _gibbs(model: Model, settings: Settings) -> Fit:
+    from .engines import gibbs
+
+    return _fit(model, settings, gibbs.run(model, settings))
+
+
+def _nuts(model: Model, settings: Settings) -> Fit:
+    fit = _fit(model, settings, nuts.run(model, settings))
+    untuned = settings.warmup is None and settings.adapt_delta is None
+    if not untuned or fit.provenance["coordinates"] == "plain":
+        return fit
+    # A short run misses the thresholds for want of draws, which more care would not mend.
+    unmixed = settings.chains * settings.draws >= 4000 and not fit.converged
+    if not (unmixed or diagnostics.divergences(fit._posterior)[1]):
+        return fit
+    del fit
+    fit = _fit(model, settings, nuts.run(model, settings, careful=True))
+    fit.provenance["repeated_with_care"] = True
+    return fit
+
+
+def _fit(model: Model, settings: Settings, run: Run) -> Fit:
+    details = dict(run.details)
+    used = {name: details.pop(name, value) for name, value in asdict(settings).items()}
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas")}
+    provenance = {
+        "engine": used.pop("engine"),
+        "seed": used.pop("seed"),
+        "settings": {name: used[name] for name in used if name not in ("cores", "progress")},
+        "versions": {"bdprem-stan": __version__, "python": platform.python_version()}
+        | libraries
+        | versions(settings.engine)
+        | details.pop("versions", {}),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "data_sha256": model.design.digest,
+    }
+    if settings.engine != "gibbs":
+        provenance["program_sha256"] = hashlib.sha256(model.stan_code().encode()).hexdigest()
+    return Fit(model, run.posterior, provenance | details)
+
+
+def fit_bdprem(
+    data: Any,
+    formula: str | None = None,
+    *,
+    reporting: str | None = None,
+    prior: Prior | str | None = None,
+    missing: str = "drop",
+    missing_codes: Any = None,
+    marginalize: str = "exact",
+    z_max: int | None = None,
+    **sampling: Any,
+) -> Fit:
+    """Fit the birth-death Poisson random effects model. See `Model` and `sample` for arguments."""
+    model = Model(
+        data,
+        formula,
+        reporting=reporting,
+        prior=prior,
+        missing=missing,
+        missing_codes=missing_codes,
+        marginalize=marginalize,
+        z_max=z_max,
+    )
+    return sample(model, **sampling)
+
+
+def fit_prem(
+    data: Any,
+    formula: str | None = None,
+    *,
+    prior: Prior | str | None = None,
+    missing: str = "drop",
+    missing_codes: Any = None,
+    **sampling: Any,
+) -> Fit:
+    """Fit the Poisson random effects model, which takes every report as true."""
+    rows = {"missing": missing, "missing_codes": missing_codes}
+    return sample(Model(data, formula, family="prem", prior=prior, **rows), **sampling)
+
+
+def fit_negbin(
+    data: Any,
+    formula: str | None = None,
+    *,
+    reporting: str | None = None,
+    prior: Prior | str | None = None,
+    missing: str = "drop",
+    missing_codes: Any = None,
+    **sampling: Any,
+) -> Fit:
+    """Fit the NB1 mixed model with the BDPREM's mean mu and variance mu (1 + 2 lambda)."""
+    rows = {"missing": missing, "missing_codes": missing_codes}
+    model = Model(data, formula, family="negbin", reporting=reporting, prior=prior, **rows)
+    return sample(model, **sampling)

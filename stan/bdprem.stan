@@ -1,0 +1,36 @@
+// The BDPREM of Lee, Weiss & Suchard, with the true count Z summed out in closed form.
+//
+//   Z ~ Poisson(mu)      log mu     = x'alpha + h'beta_i + offset    beta_i    ~ N(0, D_beta)
+//   Y ~ BD(Z, lambda)    log lambda = w'psi + epsilon_i              epsilon_i ~ N(0, D_epsilon)
+functions {
+  #include functions/birth_death.stan
+  #include functions/marginal.stan
+  #include functions/random_effects.stan
+  #include functions/variance_priors.stan
+}
+data {
+  #include data/study.stan
+  #include data/priors.stan
+  #include coordinates/data.stan
+  // The factors of marginal_kernel's polynomials, which depend on y alone.
+  int<lower=0, upper=N> N_several;
+  array[N_several] int<lower=1, upper=N> several;
+  int<lower=0> F;
+  array[F] int<lower=1, upper=N_several> factor_owner;
+  array[4] vector[F] factor_coefficients;
+  vector[F] factor_power;
+}
+transformed data {
+  real log_factorials_y = sum(lgamma(to_vector(y) + 1));
+}
+#include coordinates/parameters.stan
+model {
+  if (N > 0) {
+    vector[N] log_mu = linear_predictor(X, alpha, H, beta, subject) + log_exposure;
+    vector[N] log_lambda = linear_predictor(W, psi, rep_matrix(1, N, e), epsilon, subject);
+    target += marginal_kernel(y, log_mu, log_lambda, several, factor_owner, factor_coefficients,
+                              factor_power)
+              - log_factorials_y;
+  }
+  #include model/priors.stan
+}

@@ -1,0 +1,24 @@
+// The NB1 mixed model with the BDPREM's mean mu and variance mu (1 + 2 lambda).
+//
+//   log mu     = x'alpha + h'beta_i + offset    beta_i    ~ N(0, D_beta)
+//   log lambda = w'psi + epsilon_i              epsilon_i ~ N(0, D_epsilon)
+functions {
+  #include functions/birth_death.stan
+  #include functions/negative_binomial.stan
+  #include functions/random_effects.stan
+  #include functions/variance_priors.stan
+}
+data {
+  #include data/study.stan
+  #include data/priors.stan
+  #include coordinates/data.stan
+}
+#include coordinates/parameters.stan
+model {
+  if (N > 0) {
+    vector[N] log_mu = linear_predictor(X, alpha, H, beta, subject) + log_exposure;
+    vector[N] log_lambda = linear_predictor(W, psi, rep_matrix(1, N, e), epsilon, subject);
+    target += nb1_lpmf(y | log_mu, log_lambda);
+  }
+  #include model/priors.stan
+}
