@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from .compiled import compiled
+from .compiled import compiled_inside
 
 
-@compiled
+@compiled_inside
 def factorize(A: np.ndarray) -> None:
     """Overwrite a covariance or precision A with its lower Cholesky factor L."""
     for i in range(len(A)):
@@ -21,7 +21,7 @@ def factorize(A: np.ndarray) -> None:
             A[i, j] = math.sqrt(rest) if i == j else rest / A[j, j]
 
 
-@compiled
+@compiled_inside
 def solve_lower(L: np.ndarray, x: np.ndarray) -> None:
     """Overwrite x with L^-1 x."""
     for i in range(len(x)):
@@ -30,7 +30,7 @@ def solve_lower(L: np.ndarray, x: np.ndarray) -> None:
         x[i] /= L[i, i]
 
 
-@compiled
+@compiled_inside
 def solve_upper(L: np.ndarray, x: np.ndarray) -> None:
     """Overwrite x with L'^-1 x. A standard normal x then has precision L L'."""
     for i in range(len(x) - 1, -1, -1):
@@ -39,7 +39,7 @@ def solve_upper(L: np.ndarray, x: np.ndarray) -> None:
         x[i] /= L[i, i]
 
 
-@compiled
+@compiled_inside
 def invert(A: np.ndarray) -> tuple[np.ndarray, float]:
     """The inverse of a positive definite A, and A's log determinant."""
     L, inverse, log_determinant = A.copy(), np.zeros(A.shape), 0.0
@@ -52,7 +52,7 @@ def invert(A: np.ndarray) -> tuple[np.ndarray, float]:
     return inverse, log_determinant
 
 
-@compiled
+@compiled_inside
 def normal_log_ratio(
     x: np.ndarray, step: np.ndarray, mean: np.ndarray, precision: np.ndarray
 ) -> float:

@@ -24,11 +24,21 @@ def _folder() -> Path:
 
 def compiled(function: Function) -> Function:
     """Compile on first use, to code that releases the GIL and gives inf or nan and never raises."""
+    return _compile(function)
+
+
+def compiled_inside(function: Function) -> Function:
+    """The same for a function that only compiled code may call, which is quicker to compile."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    decorate = numba.njit(
+        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+    )
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
-            function
-        )
+        return decorate(function)
     finally:
         config.CACHE_DIR = theirs

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .birth_death import log_factorial, log_transition
-from .compiled import compiled
+from .compiled import compiled, compiled_inside
 from .parts import Reporting
 
 
@@ -31,7 +31,7 @@ def hastings_ratio(z: int, proposed: int, y: int) -> float:
     return (high - low + 1) / (back_high - back_low + 1) if back_low <= z <= back_high else 0.0
 
 
-@compiled
+@compiled_inside
 def step_Z(Z: np.ndarray, log_mu: np.ndarray, b: Reporting, rng: Generator) -> float:
     """Update one Z_ij at a time. Returns the share accepted of the proposals that would move."""
     moves, accepted = 0, 0

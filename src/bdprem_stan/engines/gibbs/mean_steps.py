@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from .algebra import factorize, normal_log_ratio, solve_lower, solve_upper
-from .compiled import compiled
+from .compiled import compiled_inside
 from .parts import Mean, Variance
 from .variance_steps import stretch, stretch_log_ratio
 
 
-@compiled
+@compiled_inside
 def refresh_mean(m: Mean) -> None:
     """Work out mu afresh, so that rounding errors of the updates cannot build up."""
     for i in range(len(m.beta)):
@@ -26,7 +26,7 @@ def refresh_mean(m: Mean) -> None:
             m.log_mu[row], m.mu[row] = log_mu, math.exp(log_mu)
 
 
-@compiled
+@compiled_inside
 def step_eta(m: Mean, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     """C.1: a random walk for each subject's eta_i, which at a fixed alpha moves beta_i alike.
 
@@ -70,7 +70,7 @@ def step_eta(m: Mean, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     return accepted / n
 
 
-@compiled
+@compiled_inside
 def step_alpha_varying(m: Mean, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     """C.2: one random walk for all of alpha^(V), with eta and alpha^(F) held."""
     p, f = len(m.alpha), m.C.shape[2]
@@ -90,7 +90,7 @@ def step_alpha_varying(m: Mean, Z: np.ndarray, kappa: float, rng: Generator) -> 
     return 1.0
 
 
-@compiled
+@compiled_inside
 def step_alpha_fixed(m: Mean, rng: Generator) -> float:
     """C.3: the normal draw of alpha^(F) given eta, under its prior given alpha^(V).
 
@@ -124,7 +124,7 @@ def step_alpha_fixed(m: Mean, rng: Generator) -> float:
     return 1.0
 
 
-@compiled
+@compiled_inside
 def stretch_beta(
     m: Mean, Z: np.ndarray, prior: Variance, j: int, kappa: float, rng: Generator
 ) -> float:
@@ -141,7 +141,7 @@ def stretch_beta(
     return 1.0
 
 
-@compiled
+@compiled_inside
 def _try_means(
     Z: np.ndarray,
     log_mu: np.ndarray,

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from .algebra import normal_log_ratio
 from .birth_death import log_extinction, log_transition
-from .compiled import compiled
+from .compiled import compiled_inside
 from .parts import Reporting, Variance
 from .variance_steps import stretch, stretch_log_ratio
 
@@ -20,7 +20,7 @@ from .variance_steps import stretch, stretch_log_ratio
 ROW_INFORMATION = 0.4
 
 
-@compiled
+@compiled_inside
 def refresh_rate(b: Reporting, Z: np.ndarray) -> None:
     """Work out lambda and the reports' probabilities afresh."""
     for i in range(len(b.epsilon)):
@@ -32,7 +32,7 @@ def refresh_rate(b: Reporting, Z: np.ndarray) -> None:
             b.log_report[row] = log_transition(b.Y[row], Z[row], log_rate, b.log_v[row])
 
 
-@compiled
+@compiled_inside
 def step_psi(b: Reporting, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     """C.6: one random walk for all of psi."""
     step, shift = np.empty(len(b.psi)), np.zeros(len(Z))
@@ -41,14 +41,14 @@ def step_psi(b: Reporting, Z: np.ndarray, kappa: float, rng: Generator) -> float
         for row in range(len(Z)):
             shift[row] += b.W[row, k] * step[k]
     log_ratio = normal_log_ratio(b.psi, step, b.prior_mean, b.prior_precision)
-    if not _try_rates(b, Z, 0, shift, log_ratio, rng):
+    if not _try_rates(b, Z, b.first[0], shift, log_ratio, rng):
         return 0.0
     for k in range(len(step)):
         b.psi[k] += step[k]
     return 1.0
 
 
-@compiled
+@compiled_inside
 def step_epsilon(b: Reporting, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     """C.7: a random walk for each subject's epsilon_i, scaled to what its rows can say."""
     precision, accepted = b.K[0, 0], 0
@@ -67,23 +67,23 @@ def step_epsilon(b: Reporting, Z: np.ndarray, kappa: float, rng: Generator) -> f
     return accepted / len(b.epsilon)
 
 
-@compiled
+@compiled_inside
 def stretch_epsilon(
     b: Reporting, Z: np.ndarray, prior: Variance, kappa: float, rng: Generator
 ) -> float:
     """Under a half-t prior, scale every epsilon_i and their SD by one factor."""
-    factor = math.exp(kappa * rng.standard_normal())
+    factor, j = math.exp(kappa * rng.standard_normal()), len(b.K) - 1
     shift = np.empty(len(Z))
     for i in range(len(b.epsilon)):
         for row in range(b.first[i], b.first[i + 1]):
-            shift[row] = (factor - 1) * b.epsilon[i, 0]
-    if not _try_rates(b, Z, 0, shift, stretch_log_ratio(b.K, prior, 0, factor), rng):
+            shift[row] = (factor - 1) * b.epsilon[i, j]
+    if not _try_rates(b, Z, b.first[0], shift, stretch_log_ratio(b.K, prior, j, factor), rng):
         return 0.0
-    stretch(b.epsilon, b.K, 0, factor)
+    stretch(b.epsilon, b.K, j, factor)
     return 1.0
 
 
-@compiled
+@compiled_inside
 def _try_rates(
     b: Reporting, Z: np.ndarray, start: int, shift: np.ndarray, log_ratio: float, rng: Generator
 ) -> bool:

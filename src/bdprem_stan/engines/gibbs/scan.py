@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .compiled import compiled
+from .compiled import compiled, compiled_inside
 from .count_step import step_Z
 from .mean_steps import refresh_mean, step_alpha_fixed, step_alpha_varying, step_eta, stretch_beta
 from .parts import Mean, Reporting, Tuning, Variance
@@ -15,9 +15,10 @@ from .rate_steps import refresh_rate, step_epsilon, step_psi, stretch_epsilon
 from .variance_steps import step_variance
 
 # The moves. The scan picks among the first seven, and the others follow one of those.
-# There is a stretch for each random effect, so STRETCH_BETA comes last.
-BETA, ALPHA_VARYING, ALPHA_FIXED, D_BETA, COUNTS, PSI, EPSILON = range(7)
-D_EPSILON, STRETCH_EPSILON, STRETCH_BETA = range(7, 10)
+# There is a stretch for each random effect, so STRETCH_BETA comes last. They are NumPy's
+# integers because numba would compile a function again for each of Python's.
+BETA, ALPHA_VARYING, ALPHA_FIXED, D_BETA, COUNTS, PSI, EPSILON = np.arange(7)
+D_EPSILON, STRETCH_EPSILON, STRETCH_BETA = np.arange(7, 10)
 _NAMES = ("beta", "alpha_varying", "alpha_fixed", "D_beta", "Z", "psi", "epsilon", "D_epsilon")
 # The paper gives the last share to "lambda", which is the step for epsilon and D_epsilon.
 _SHARES = (0.2, 0.26, 0.07, 0.07, 0.2, 0.07, 0.13)
@@ -47,10 +48,12 @@ def first_tuning(m: Mean, b: Reporting) -> Tuning:
     size[: len(_SHARES)] = np.maximum(_sizes(m, b), 1)
     log_kappa = np.log(2.4 / np.sqrt(size))
     log_kappa[STRETCH_EPSILON:] = np.log(0.2)
-    return Tuning(log_kappa, 0.23 + 0.17 / size, np.zeros(len(size)), np.zeros(len(size)))
+    target = 0.23 + 0.17 / size
+    target[[ALPHA_FIXED, D_BETA, COUNTS, D_EPSILON]] = 0  # these have no scale
+    return Tuning(log_kappa, target, np.zeros(len(size)), np.zeros(len(size)))
 
 
-@compiled
+@compiled_inside
 def _tally(t: Tuning, move: int, accepted: float, adapt: bool) -> None:
     """Count a move, and in the warm-up adapt its scale as in section 3.3, with t(m) = sqrt(m).
 
@@ -59,7 +62,7 @@ def _tally(t: Tuning, move: int, accepted: float, adapt: bool) -> None:
     """
     t.tried[move] += 1
     t.accepted[move] += accepted
-    if adapt:
+    if adapt and t.target[move] > 0:
         t.log_kappa[move] += (accepted - t.target[move]) / (math.sqrt(t.tried[move]) + 1)
 
 
@@ -98,9 +101,8 @@ def scan(
             accepted = step_psi(b, Z, kappa, rng)
         else:
             accepted = step_epsilon(b, Z, kappa, rng)
-            _tally(t, D_EPSILON, step_variance(b.epsilon, b.K, D_epsilon, rng), False)
+            _tally(t, D_EPSILON, step_variance(b.epsilon, b.K, D_epsilon, rng), adapt)
             if D_epsilon.t_df > 0:
                 kappa = math.exp(t.log_kappa[STRETCH_EPSILON])
                 _tally(t, STRETCH_EPSILON, stretch_epsilon(b, Z, D_epsilon, kappa, rng), adapt)
-        walks = move != ALPHA_FIXED and move != D_BETA and move != COUNTS
-        _tally(t, move, accepted, adapt and walks)
+        _tally(t, move, accepted, adapt)

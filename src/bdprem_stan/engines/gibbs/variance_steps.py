@@ -13,11 +13,11 @@ import numpy as np
 from numpy.random import Generator
 
 from .algebra import factorize, invert, solve_upper
-from .compiled import compiled
+from .compiled import compiled_inside
 from .parts import Variance
 
 
-@compiled
+@compiled_inside
 def step_variance(effects: np.ndarray, K: np.ndarray, prior: Variance, rng: Generator) -> float:
     """Draw K ~ Wishart(df + n, (scale + effects' effects)^-1): for r = 1, the paper's gamma.
 
@@ -50,7 +50,7 @@ def step_variance(effects: np.ndarray, K: np.ndarray, prior: Variance, rng: Gene
     return 1.0
 
 
-@compiled
+@compiled_inside
 def _log_weight(K: np.ndarray, prior: Variance) -> float:
     """log of the half-t and LKJ density of D over the inverse-Wishart's that the proposal used."""
     r = len(K)
@@ -63,13 +63,13 @@ def _log_weight(K: np.ndarray, prior: Variance) -> float:
     return weight
 
 
-@compiled
+@compiled_inside
 def _log_half_t(variance: float, prior: Variance, j: int) -> float:
     """The log density, up to a constant, of the j-th SD."""
     return -(prior.t_df + 1) / 2 * math.log1p(variance / (prior.t_df * prior.t_scale[j] ** 2))
 
 
-@compiled
+@compiled_inside
 def stretch_log_ratio(K: np.ndarray, prior: Variance, j: int, factor: float) -> float:
     """The prior's and the Jacobian's part in a stretch. The effects' own density cancels."""
     variance = invert(K)[0][j, j]
@@ -77,7 +77,7 @@ def stretch_log_ratio(K: np.ndarray, prior: Variance, j: int, factor: float) -> 
     return change + math.log(factor)
 
 
-@compiled
+@compiled_inside
 def stretch(effects: np.ndarray, K: np.ndarray, j: int, factor: float) -> None:
     """Multiply the j-th effect of every subject, and its SD, by a factor."""
     for i in range(len(effects)):
