@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from . import priors as priors
     from .analysis.checks import predictive_checks as predictive_checks
     from .analysis.contrasts import contrast as contrast
+    from .analysis.cross_check import cross_check as cross_check
     from .analysis.estimates import estimates_table as estimates_table
     from .analysis.evidence.comparison import compare as compare
     from .analysis.evidence.cross_validation import loo as loo
@@ -50,6 +51,7 @@ _HOMES = {
     "Prior": "model.prior",
     "compare": "analysis.evidence.comparison",
     "contrast": "analysis.contrasts",
+    "cross_check": "analysis.cross_check",
     "datasets": "datasets",
     "decompose_residuals": "analysis.residuals",
     "decompose_variance": "analysis.variance",

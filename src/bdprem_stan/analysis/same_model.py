@@ -1,0 +1,54 @@
+"""Whether two models have the same posterior."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import first_few
+from ..model.model import FAMILIES, Model
+
+# These say where a prior came from, and not what it is.
+_LABELS = ("source", "sources", "inherited", "terms")
+
+
+def model_difference(a: Model, b: Model) -> str | None:
+    """How the data, the models or the priors differ, if they do. `marginalize` does not count."""
+    one, two = a.design, b.design
+    if len(one.y) != len(two.y):
+        return f"different data: one has {len(one.y):,} rows and the other {len(two.y):,}"
+    if changed := np.count_nonzero(one.y != two.y):
+        return f"different data: the counts differ, or are in another order, in {changed:,} rows"
+    if a.family != b.family:
+        return f"different models: the {FAMILIES[a.family]} and the {FAMILIES[b.family]}"
+    if unshared := sorted(set(a.parameter_names) ^ set(b.parameter_names)):
+        return f"different models: only one has {first_few(unshared)}"
+    if a.parameter_names != b.parameter_names or one.beta_terms != two.beta_terms:
+        return "different models: their random effects, or the order of their terms, differ"
+    if not _same_groups(one.subject, two.subject):
+        return "different data: the rows are grouped into subjects differently"
+    parts = {"X": one.alpha_terms, "H": one.beta_terms, "W": one.psi_terms, "offset": ["offset"]}
+    for part, terms in parts.items():
+        ours, theirs = (np.atleast_2d(getattr(design, part).T) for design in (one, two))
+        if other := [t for t, *pair in zip(terms, ours, theirs, strict=True) if not _close(*pair)]:
+            return f"different data: the values of {first_few(other)} differ"
+    priors = a.prior.to_record(), b.prior.to_record()
+    blocks = [name for name in ("alpha", "psi", "D_beta", "D_epsilon") if name in priors[0]]
+    if other := [name for name in blocks if not _close(*(prior[name] for prior in priors))]:
+        return f"different priors, for {' and '.join(other)}"
+    return None
+
+
+def _same_groups(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether two numberings of the subjects group the rows alike."""
+    return a.max() == b.max() == np.unique([a, b], axis=1).shape[1] - 1
+
+
+def _close(a: Any, b: Any) -> bool:
+    """Equality of records or arrays, up to the rounding of another machine's arithmetic."""
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(_close(a[k], b[k]) for k in a if k not in _LABELS)
+    if isinstance(a, str):
+        return bool(a == b)
+    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-9, atol=1e-13)

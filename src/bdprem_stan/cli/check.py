@@ -1,0 +1,133 @@
+"""Check a saved fit against the paper's hand-coded sampler, or against draws of your own.
+
+The exit status is 0 if they agree, 1 if they disagree, 3 if there are too few effective draws to
+tell, and 2 for bad input.
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import BdpremError, warn
+
+if TYPE_CHECKING:
+    from ..analysis.cross_check import CrossCheck
+    from ..fit.fit import Fit
+
+_STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
+_SAMPLING = {
+    "chains": "the number of chains (default 4)",
+    "draws": "draws to keep from each chain (default 1000)",
+    "warmup": "iterations before the first draw (default 50000)",
+    "thin": "iterations between draws (default: chosen in the warm-up)",
+    "seed": "the random seed (default: the fit's, plus one)",
+    "cores": "chains to run at once",
+}
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="a saved fit, or a folder `bdprem fit` wrote")
+    parser.add_argument(
+        "--against", metavar="DRAWS", help="a table with a row for each draw, or another saved fit"
+    )
+    parser.add_argument(
+        "--column",
+        action="append",
+        metavar="THEIRS=OURS",
+        help="rename a column of the table, or skip it with THEIRS=; may be repeated",
+    )
+    parser.add_argument("--table", metavar="FILE.csv", help="write every comparison here")
+    parser.add_argument("--plot", metavar="FILE.png", help="draw the picture (PNG, PDF or SVG)")
+    sampler = parser.add_argument_group("the hand-coded sampler, which runs unless --against")
+    for name, purpose in _SAMPLING.items():
+        sampler.add_argument(f"--{name}", type=int, metavar="N", help=purpose)
+    sampler.add_argument("--save", metavar="FILE.nc", help="keep its fit")
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..analysis.cross_check import cross_check
+
+    _require_consistent(args)
+    columns = dict(map(_renaming, args.column)) if args.column else None
+    fit = _load(args.fit)
+    if args.against is None:
+        other: Any = _hand_coded(fit, args)
+    else:
+        other = _load(args.against) if _is_fit(args.against) else args.against
+    check = cross_check(fit, other, columns=columns)
+    print(check)
+    if args.save:
+        other.save(args.save)
+    _write(check, args.table, args.plot)
+    return _STATUS[check.verdict]
+
+
+def _require_consistent(args: argparse.Namespace) -> None:
+    given = [f"--{name}" for name in (*_SAMPLING, "save") if getattr(args, name) is not None]
+    if args.against is not None and given:
+        raise BdpremError(f"With --against nothing is sampled. Leave out {' and '.join(given)}.")
+    if args.against is None and args.column:
+        raise BdpremError("--column names a table's columns. Give the table with --against.")
+    if args.plot and Path(args.plot).suffix.lower() not in _PICTURES:
+        raise BdpremError(f"--plot must end in {', '.join(_PICTURES)}; got {args.plot}.")
+    taken = [_path(each).resolve() for each in (args.fit, args.against) if each]
+    for each in filter(None, (args.table, args.plot, args.save)):
+        if (path := _path(each).resolve()) in taken:
+            raise BdpremError(f"{each} is given twice, and would be written over. Choose another.")
+        taken.append(path)
+
+
+def _renaming(text: str) -> tuple[str, str | None]:
+    theirs, equals, ours = text.partition("=")
+    if not equals:
+        raise BdpremError(f"--column takes THEIRS=OURS, such as 'sigma2=D_beta'; got {text!r}.")
+    return theirs, ours.strip() or None
+
+
+def _path(name: str) -> Path:
+    path = Path(name).expanduser()
+    return path / "fit.nc" if path.is_dir() else path
+
+
+def _is_fit(name: str) -> bool:
+    return _path(name).suffix.lower() == ".nc"
+
+
+def _load(name: str) -> Fit:
+    from ..fit.fit import load_fit
+
+    return load_fit(_path(name))
+
+
+def _hand_coded(fit: Fit, args: argparse.Namespace) -> Fit:
+    from ..engines.settings import LARGEST_SEED
+    from ..sampling import sample
+
+    if fit.provenance["engine"] == "gibbs":
+        warn("This fit is by the hand-coded sampler too, so only its convergence is checked.")
+    settings = {name: getattr(args, name) for name in _SAMPLING}
+    if args.seed is None:
+        settings["seed"] = (fit.provenance["seed"] + 1) % (LARGEST_SEED + 1)
+    return sample(fit.model, engine="gibbs", **settings)
+
+
+def _write(check: CrossCheck, table: str | None, plot: str | None) -> None:
+    if table:
+        import pandas as pd
+
+        from ..report.tables import write_csv
+
+        write_csv(pd.concat([check.parameters, check.true_counts]), table)
+    if plot:
+        from matplotlib.figure import Figure
+
+        from ..plots.cross_check import agreement, agreement_size
+        from ..runtime import atomic_path
+
+        figure = Figure(agreement_size(check), layout="constrained")
+        agreement(check, ax=figure.add_subplot())
+        with atomic_path(plot) as scratch:
+            figure.savefig(scratch, format=Path(plot).suffix[1:].lower(), dpi=150)
