@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import batch as batch
     from . import datasets as datasets
     from . import distributions as distributions
     from . import plots as plots
@@ -49,6 +50,7 @@ _HOMES = {
     "Fit": "fit.fit",
     "Model": "model.model",
     "Prior": "model.prior",
+    "batch": "batch",
     "compare": "analysis.evidence.comparison",
     "contrast": "analysis.contrasts",
     "cross_check": "analysis.cross_check",

@@ -1,0 +1,140 @@
+"""Gather a batch's results into tidy tables."""
+
+from __future__ import annotations
+
+import csv
+from typing import Any
+
+import pandas as pd
+
+from ..analysis.performance import performance_table
+from ..errors import BdpremError, first_few, warn
+from ..report.tables import write_csv
+from ..runtime import atomic_path
+from .document import StrPath
+from .folder import Folder, Task, writing
+from .states import labels, status_of
+
+Results = dict[int, dict[str, Any]]
+_SUMMARY = ("mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat")
+
+
+def collect(out: StrPath) -> pd.DataFrame:
+    """Write `results.csv`, with a row for each parameter of each finished task, and return it.
+
+    Also writes `simulation.csv` for a simulation study and `true_counts.csv` if the spec asked for
+    them. Tasks that are not done are warned of, and listed in `missing.csv`.
+    """
+    folder = Folder(out)
+    tasks, results = _read(folder)
+    table = _tidy(folder, tasks, results)
+    write_csv(table, folder.path / "results.csv")
+    unused = {"simulation.csv", "true_counts.csv", "missing.csv"}
+    if tasks[0].replicate is not None:
+        write_csv(_performance(tasks, results, False), folder.path / "simulation.csv")
+        unused.remove("simulation.csv")
+    if results and "true_counts" in tasks[0].cell["compute"]:
+        _join_true_counts(folder, [tasks[number] for number in results])
+        unused.remove("true_counts.csv")
+    if missing := [task for task in tasks if task.number not in results]:
+        write_csv(status_of(folder, missing).tasks, folder.path / "missing.csv")
+        unused.remove("missing.csv")
+    with writing(folder.path):
+        for name in unused:
+            (folder.path / name).unlink(missing_ok=True)
+    if missing:
+        warn(
+            f"{len(missing):,} of {len(tasks):,} tasks are not done, and so not in the results: "
+            f"{first_few(task.number for task in missing)}. missing.csv says why."
+        )
+    if doubtful := [number for number, each in results.items() if not each["values"]["converged"]]:
+        warn(
+            f"{len(doubtful):,} of {len(results):,} fits have not converged: "
+            f"tasks {first_few(doubtful)}."
+        )
+    return table
+
+
+def performance(out: StrPath, *, converged_only: bool = False) -> pd.DataFrame:
+    """How well each model of a simulation study recovers each parameter of each truth.
+
+    This is the table of `simulation.csv`, whose columns docs/simulation.md defines. Unconverged
+    replicates are counted, and are used too unless `converged_only`.
+    """
+    tasks, results = _read(Folder(out))
+    if tasks[0].replicate is None:
+        raise BdpremError(
+            f"The batch in {out} is no simulation study: its spec has no [simulation]."
+        )
+    return _performance(tasks, results, converged_only)
+
+
+def _read(folder: Folder) -> tuple[list[Task], Results]:
+    tasks = folder.tasks()
+    return tasks, {task.number: result for task in tasks if (result := folder.result(task))}
+
+
+def _estimates(tasks: list[Task], results: Results) -> pd.DataFrame:
+    """A row for each parameter of those of the tasks that are done."""
+    columns: dict[str, list[Any]] = {name: [] for name in ("task", "parameter", *_SUMMARY)}
+    for task in tasks:
+        if task.number in results:
+            names = task.cell["parameters"]
+            columns["task"] += [task.number] * len(names)
+            columns["parameter"] += names
+            for name in _SUMMARY:
+                columns[name] += results[task.number]["summary"][name]
+    return pd.DataFrame(columns).astype({"task": int} | dict.fromkeys(_SUMMARY, float))
+
+
+def _tidy(folder: Folder, tasks: list[Task], results: Results) -> pd.DataFrame:
+    estimates = _estimates(tasks, results)
+    if tasks[0].replicate is not None:
+        rows = zip(estimates["task"], estimates["parameter"], strict=True)
+        truth = [tasks[number].cell["truth"]["values"].get(name) for number, name in rows]
+        estimates.insert(2, "true_value", pd.Series(truth, dtype=float))
+    values = pd.DataFrame([each["values"] for each in results.values()], index=list(results))
+    if tasks[0].cell["keep_draws"]:
+        paths = (folder.output(tasks[number], "nc").relative_to(folder.path) for number in results)
+        values["fit"] = [path.as_posix() for path in paths]
+    described = labels(tasks).reset_index().merge(estimates, on="task")
+    return described.join(values, on="task") if results else described
+
+
+def _performance(tasks: list[Task], results: Results, converged_only: bool) -> pd.DataFrame:
+    cells: dict[int, list[Task]] = {}
+    for task in tasks:
+        cells.setdefault(id(task.cell), []).append(task)
+    tables = []
+    for planned in cells.values():
+        done = [task for task in planned if task.number in results]
+        converged = [task for task in done if results[task.number]["values"]["converged"]]
+        used, cell = converged if converged_only else done, planned[0].cell
+        truth = {name: cell["truth"]["values"].get(name) for name in cell["parameters"]}
+        table = performance_table(_estimates(used, results), truth).reset_index()
+        tables.append(
+            table.assign(
+                task=planned[0].number,
+                replicates=len(planned),
+                not_done=len(planned) - len(done),
+                unconverged=len(done) - len(converged),
+                used=len(used),
+            )
+        )
+    described = labels(tasks).drop(columns=["replicate", "seed"]).reset_index()
+    return described.merge(pd.concat(tables), on="task").drop(columns="task")
+
+
+def _join_true_counts(folder: Folder, tasks: list[Task]) -> None:
+    """One file after another, since together they may not fit in memory."""
+    with (
+        atomic_path(folder.path / "true_counts.csv") as scratch,
+        scratch.open("w", encoding="utf-8-sig", newline="") as joined,
+    ):
+        writer = csv.writer(joined)
+        for task in tasks:
+            with folder.output(task, "csv").open(encoding="utf-8-sig", newline="") as file:
+                header = next(rows := csv.reader(file))
+                if task is tasks[0]:
+                    writer.writerow(["task", *header])
+                writer.writerows([task.number, *row] for row in rows)

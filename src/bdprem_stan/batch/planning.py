@@ -1,0 +1,198 @@
+"""Check a spec whole, and write its plan into a folder."""
+
+from __future__ import annotations
+
+import json
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from .. import __version__
+from ..engines import choose
+from ..errors import BdpremError, first_few, warn
+from ..model.model import Model
+from ..model.values import digest
+from .document import StrPath, as_path, blaming
+from .folder import FORMAT, Folder, read_json, tasks_of, write_json
+from .models import Models, file_digest
+from .spec import DEFAULTS, Spec, read_spec
+from .states import Status, status_of
+from .truths import Truth
+
+
+def plan(spec: StrPath, out: StrPath, *, accept_changes: bool = False) -> Status:
+    """Check a spec with its data and priors, and lay its tasks out in the folder `out`.
+
+    Nothing is fitted. `run` does this first, and describes the arguments.
+    """
+    folder = Folder(out)
+    return status_of(folder, tasks_of(plan_into(folder, spec, accept_changes)[1]))
+
+
+def plan_into(folder: Folder, path: StrPath, accept_changes: bool) -> tuple[Spec, dict[str, Any]]:
+    """The spec and its manifest, which is written again only if something has changed."""
+    where = f"In the spec {path!s:.300}"
+    with blaming(where):
+        spec = read_spec(as_path(path))
+    old = folder.read_manifest() if folder.manifest.exists() else None
+    if old and not accept_changes and _is_current(old, spec, folder):
+        return spec, old
+    with blaming(where):
+        planner = _Planner(spec, old["auto_engine"] if old and not accept_changes else None)
+        manifest = planner.manifest()
+    with folder.locked():
+        if folder.manifest.exists() and not accept_changes:
+            _refuse_changes(folder, folder.read_manifest(), manifest)
+        for name, record in planner.records.items():
+            if digest(read_json(folder.model(name))) != name:
+                write_json(folder.model(name), record)
+        write_json(folder.manifest, manifest)
+    for notice in manifest["notices"]:
+        warn(notice)
+    return spec, manifest
+
+
+@cache
+def versions(engine: str) -> dict[str, str]:
+    """The versions of all that can change a result's digits."""
+    libraries = {name: version(name) for name in ("numpy", "scipy")}
+    return {"bdprem-stan": __version__, **libraries, **choose.versions(engine)}
+
+
+def _is_current(manifest: dict[str, Any], spec: Spec, folder: Folder) -> bool:
+    return (
+        manifest["spec"] == spec.digest
+        and all(file_digest(spec.base / name) == was for name, was in manifest["files"].items())
+        and all(
+            cell["versions"] == versions(cell["settings"]["engine"]) for cell in manifest["cells"]
+        )
+        and all(folder.model(name).exists() for name in manifest["models"])
+    )
+
+
+class _Planner:
+    """Makes a cell for each distinct setting and truth, and a task for each replicate of it."""
+
+    def __init__(self, spec: Spec, auto_engine: str | None) -> None:
+        self.spec, self.auto_engine, self.models = spec, auto_engine, Models(spec.base)
+        self.records: dict[str, dict[str, Any]] = {}
+        self._names: dict[int, str] = {}
+
+    def manifest(self) -> dict[str, Any]:
+        spec, cells = self.spec, {}
+        truths: list[Truth | None] = [*spec.truths] or [None]
+        for truth in truths:
+            for settings in spec.settings:
+                with blaming(_describe(settings)):
+                    cell = self._cell(settings, truth)
+                cells[digest(cell)] = cell
+        own_settings = [digest([_non_default(c["settings"]), c["truth"]]) for c in cells.values()]
+        replicates: list[int | None] = [*range(1, spec.replicates + 1)] if spec.truths else [None]
+        tasks = [
+            {
+                "id": digest([spec.seed, name, replicate])[:20],
+                "cell": number,
+                "replicate": replicate,
+                "seed": _seed(31, spec.seed, own_settings[number], replicate),
+                "data_seed": cell["source"]
+                and _seed(53, spec.seed, cell["source"]["key"], replicate),
+            }
+            for replicate in replicates  # outermost, so that more of them renumber nothing
+            for number, (name, cell) in enumerate(cells.items())
+        ]
+        return {
+            "format": "bdprem-stan batch",
+            "version": FORMAT,
+            "spec": spec.digest,
+            "seed": spec.seed,
+            "files": self.models.files,
+            "auto_engine": self.auto_engine,
+            "notices": list(self.models.notices),
+            "models": list(self.records),
+            "cells": list(cells.values()),
+            "tasks": tasks,
+        }
+
+    def _cell(self, settings: dict[str, Any], truth: Truth | None) -> dict[str, Any]:
+        if settings["engine"] == "auto":
+            self.auto_engine = self.auto_engine or choose.choose_engine("auto")
+            settings = settings | {"engine": self.auto_engine}
+        engine = choose.choose_engine(settings["engine"])
+        model = self.models.to_fit(settings, truth)
+        choose.prepare(engine, model)
+        source = None
+        if truth:
+            # Truths that differ only in their reporting error share their true counts.
+            generator = self.models.to_simulate(settings, truth)
+            source = {"model": self._store(generator), "key": digest(truth.mean_values)}
+        return {
+            "settings": settings,
+            "truth": truth and vars(truth),
+            "source": source,
+            "model": self._store(model),
+            "parameters": model.parameter_names,
+            "versions": versions(engine),
+            **self.spec.outputs,
+        }
+
+    def _store(self, model: Model) -> str:
+        if id(model) not in self._names:
+            record = model.to_record()
+            self._names[id(model)] = name = digest(record)
+            self.records[name] = record
+        return self._names[id(model)]
+
+
+def _seed(bits: int, *parts: object) -> int:
+    return int(digest(parts), 16) % 2**bits
+
+
+def _non_default(settings: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if value != DEFAULTS.get(key)}
+
+
+def _describe(settings: dict[str, Any]) -> str:
+    keys = [key for key in ("data", "family", "prior", "engine") if key in _non_default(settings)]
+    return "for " + ", ".join(f"{key} = {json.dumps(settings[key]):.200}" for key in keys)
+
+
+def _refuse_changes(folder: Folder, old: dict[str, Any], new: dict[str, Any]) -> None:
+    """Stop if the new plan would leave out a finished task."""
+    kept = {task["id"] for task in new["tasks"]}
+    lost = [task for task in tasks_of(old) if task.id not in kept and folder.result(task)]
+    if not lost:
+        return
+    changes = [
+        f"the file {name}"
+        for name, now in new["files"].items()
+        if old["files"].get(name, now) != now
+    ]
+    changes += ["seed"] * (old["seed"] != new["seed"])
+    before = _comparable(lost[0].cell)
+    differences = (
+        [
+            f"{key} ({before.get(key)!r:.60} is now {after.get(key)!r:.60})"
+            for key in before | after
+            if before.get(key) != after.get(key)
+        ]
+        for after in map(_comparable, new["cells"])
+    )
+    changes += min(differences, key=len)
+    raise BdpremError(
+        f"{folder.path} holds {len(lost):,} finished tasks that no longer match the spec. Changed: "
+        f"{first_few(changes) or 'the number of replicates, or a model'}. Use another --out, or "
+        "--accept-changes (accept_changes=True) to set those results aside and run what is new."
+    )
+
+
+def _comparable(cell: dict[str, Any]) -> dict[str, Any]:
+    truth = cell["truth"] or {"name": None, "model": {}, "values": {}}
+    return {
+        **cell["settings"],
+        **{key: cell[key] for key in ("compute", "keep_draws", "level")},
+        **{f"the version of {name}": value for name, value in cell["versions"].items()},
+        **{
+            f"the truth's {key}": value for key, value in (truth["model"] | truth["values"]).items()
+        },
+        "the truth's name": truth["name"],
+    }

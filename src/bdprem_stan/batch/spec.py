@@ -1,0 +1,199 @@
+"""What a spec asks for, checked as far as it can be without its data."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..data import limits
+from ..engines.settings import Settings
+from ..errors import BdpremError, require_choice
+from ..fit.intervals import tails
+from ..model.values import digest
+from .document import Types, check_table, read_document, require_positive
+from .truths import Truth, read_truths
+
+FORMAT = 1
+COMPUTE = ("summary", "true_counts", "marginal_likelihood", "loo")
+
+_TEXT, _WHOLE, _TABLE = (str,), (int,), (dict,)
+MODEL_KEYS: Types = {
+    "data": (str, dict),
+    **dict.fromkeys(["formula", "reporting", "family", "prior", "missing", "marginalize"], _TEXT),
+    "z_max": _WHOLE,
+    "missing_codes": (list, dict),
+}
+SAMPLER_KEYS: Types = {
+    "engine": _TEXT,
+    **dict.fromkeys(["chains", "draws", "warmup", "max_treedepth", "thin", "thin_effects"], _WHOLE),
+    "adapt_delta": (float,),
+}
+_TOP_KEYS: Types = {
+    **MODEL_KEYS,
+    **dict.fromkeys(["version", "seed"], _WHOLE),
+    **dict.fromkeys(["sampling", "simulation", "slurm"], _TABLE),
+    "engine": _TEXT,
+    "compute": (list,),
+    "keep_draws": (bool,),
+    "level": (float,),
+    "grid": (dict, list),
+}
+_SLURM_KEYS: Types = {
+    **dict.fromkeys(["partition", "account", "qos", "constraint", "memory"], _TEXT),
+    **dict.fromkeys(["cores", "max_running", "tasks_per_job"], _WHOLE),
+    "time": (str, int),
+}
+# These go into a shell script, so they are held to what Slurm itself takes.
+_SLURM_FORMS = {
+    "time": (r"(\d+-)?\d+(:\d+){0,2}", 'minutes, or text such as "2:30:00" or "1-12"'),
+    "memory": (r"\d+[KMGTkmgt][Bb]?", 'a size with its unit, such as "4G" or "500M"'),
+}
+_SLURM_NAME = r"[\w.,:@&|*+()\[\]-]+", "a name without spaces or quotes"
+
+# Spelling out a default changes neither a task nor its seed.
+DEFAULTS = {
+    "family": "bdprem",
+    "prior": "default",
+    "missing": "drop",
+    "marginalize": "exact",
+    "engine": "auto",
+    **{key: getattr(Settings, key) for key in ("chains", "draws", "thin_effects")},
+}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """`settings` has the model's and the sampler's keys for each point of the grid."""
+
+    base: Path
+    seed: int
+    settings: list[dict[str, Any]]
+    outputs: dict[str, Any]
+    truths: list[Truth]
+    replicates: int
+    cores: int | None
+    slurm: dict[str, Any]
+
+    @property
+    def digest(self) -> str:
+        """A hash of all that decides the tasks, which where and how fast they run does not."""
+        truths = [vars(truth) for truth in self.truths]
+        return digest([self.seed, self.settings, self.outputs, truths, self.replicates])
+
+
+def read_spec(path: Path) -> Spec:
+    """Read and check a spec file."""
+    document = read_document(path)
+    if document.get("version", FORMAT) != FORMAT:
+        raise BdpremError(
+            f"It has version = {document['version']!r}, and this bdprem-stan reads version "
+            f"{FORMAT}. Upgrade if the spec is newer."
+        )
+    for key in {*SAMPLER_KEYS, "cores"}.difference(_TOP_KEYS).intersection(document):
+        raise BdpremError(f"{key} belongs under [sampling].")
+    check_table(document, _TOP_KEYS)
+    sampling = dict(document.get("sampling", {}))
+    _check_section("sampling", sampling, {**SAMPLER_KEYS, "cores": _WHOLE})
+    require_positive("sampling.cores", cores := sampling.pop("cores", None))
+    if "engine" in sampling and "engine" in document:
+        raise BdpremError("engine is given both at the top and under [sampling]. Keep one.")
+    shared = {key: document[key] for key in [*MODEL_KEYS, "engine"] if key in document} | sampling
+
+    truths, replicates = [], 1
+    if "simulation" in document:
+        truths, replicates = read_truths(document["simulation"], shared)
+    axes = _axes(document.get("grid", {}))
+    size = (
+        sum(math.prod(map(len, each.values())) for each in axes) * replicates * (len(truths) or 1)
+    )
+    if size > limits.MAX_TASKS:
+        raise BdpremError(
+            f"It asks for {min(size, 10**18):,} tasks, and the limit is {limits.MAX_TASKS:,}. "
+            "Shorten the grid, or split it into several batches."
+        )
+    points = [
+        DEFAULTS | shared | dict(zip(each, values, strict=True))
+        for each in axes
+        for values in itertools.product(*each.values())
+    ]
+    return Spec(
+        path.parent,
+        document.get("seed", 1),
+        _settings(points),
+        _outputs(document),
+        truths,
+        replicates,
+        cores,
+        _slurm(document.get("slurm", {})),
+    )
+
+
+def _check_section(name: str, table: dict[str, Any], types: Types) -> None:
+    for key in table:
+        if key in _TOP_KEYS and key not in types:
+            raise BdpremError(f"{key} cannot be under [{name}]. Move it above the first [section].")
+    check_table(table, types, f"{name}.")
+
+
+def _axes(grid: Any) -> list[dict[str, list[Any]]]:
+    """The values of each key, for one [grid] or for each of several [[grid]]."""
+    grids = grid if isinstance(grid, list) else [grid]
+    if not grids or not all(isinstance(each, dict) for each in grids):
+        raise BdpremError(
+            "grid must be a table: begin it with a line [grid], or each with [[grid]]."
+        )
+    types = {k: v for k, v in {**MODEL_KEYS, **SAMPLER_KEYS}.items() if k != "missing_codes"}
+    axes = [{k: v if isinstance(v, list) else [v] for k, v in each.items()} for each in grids]
+    for key, values in (axis for each in axes for axis in each.items()):
+        if not values:
+            raise BdpremError(f"grid.{key} is empty, which leaves no task. Give it a value.")
+        for value in values:
+            _check_section("grid", {key: value}, types)
+    return axes
+
+
+def _settings(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Keep each key only for the models that have a use for it.
+
+    A key that no model can use stays, so that `Model` refuses it.
+    """
+    uses = {
+        "reporting": lambda point: point["family"] != "prem",
+        "marginalize": lambda point: point["family"] == "bdprem",
+        "z_max": lambda point: point["marginalize"] == "truncated",
+    }
+    for key, is_used in uses.items():
+        if any(map(is_used, points)):
+            for point in itertools.filterfalse(is_used, points):
+                point.pop(key, None)
+                point.update(DEFAULTS | point)
+    for point in points:
+        if "data" not in point:
+            raise BdpremError('It names no data. Add a first line such as data = "trial.csv".')
+    for sampler in {tuple((k, p[k]) for k in SAMPLER_KEYS if k in p) for p in points}:
+        Settings.from_keywords(dict(sampler))
+    return points
+
+
+def _outputs(document: dict[str, Any]) -> dict[str, Any]:
+    compute, level = document.get("compute", []), document.get("level", 0.95)
+    for name in compute:
+        require_choice("compute", name, COMPUTE)
+    tails(level)
+    wanted = [name for name in COMPUTE if name == "summary" or name in compute]
+    return {"compute": wanted, "keep_draws": document.get("keep_draws", False), "level": level}
+
+
+def _slurm(table: dict[str, Any]) -> dict[str, Any]:
+    _check_section("slurm", table, _SLURM_KEYS)
+    for key, value in table.items():
+        pattern, wanted = _SLURM_FORMS.get(key, _SLURM_NAME)
+        if isinstance(value, int):
+            require_positive(f"slurm.{key}", value)
+        elif not re.fullmatch(pattern, value, re.ASCII):
+            raise BdpremError(f"slurm.{key} must be {wanted}; got {value!r:.80}.")
+    return table

@@ -1,0 +1,144 @@
+"""A process that runs the tasks it is sent, so that a crash costs only one of them.
+
+It reads one JSON line for each task, and answers with null or with the reason for a failure.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from contextlib import suppress
+from datetime import UTC, datetime
+from socket import gethostname
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import bdprem_stan
+
+from ..analysis.simulate import simulate
+from ..errors import BdpremError, BdpremWarning
+from ..model.model import Model
+from ..model.values import digest
+from ..report.tables import write_csv
+from ..runtime import one_blas_thread
+from .folder import Folder, Task, read_json, write_json
+from .planning import versions
+from .spec import SAMPLER_KEYS
+
+_ESTIMATES = {"marginal_likelihood": "log_marginal_likelihood", "loo": "loo"}
+
+
+def load_model(folder: Folder, name: str) -> Model:
+    """A model of the plan."""
+    record = read_json(folder.model(name))
+    if record is None or digest(record) != name:
+        raise BdpremError(f"{folder.model(name)} is damaged or gone. Delete it and run again.")
+    return Model.from_record(record)
+
+
+def task_model(folder: Folder, task: Task) -> Model:
+    """The task's model, with its own simulated counts if it is a replicate."""
+    model, source = load_model(folder, task.cell["model"]), task.cell["source"]
+    if source is None:
+        return model
+    generator = load_model(folder, source["model"])
+    drawn = simulate(generator, task.cell["truth"]["values"], seed=task.data_seed).model.design
+    rows = drawn.frame.index.get_indexer(model.design.frame.index)
+    return model.with_design(model.design.with_counts(drawn.y[rows]))
+
+
+def execute(folder: Folder, task: Task, cores: int) -> None:
+    """Fit one task and write its result."""
+    cell = task.cell
+    now = versions(cell["settings"]["engine"])
+    if now != cell["versions"]:
+        raise BdpremError(f"It was planned with {cell['versions']}, but this process has {now}.")
+    sampler = {key: value for key, value in cell["settings"].items() if key in SAMPLER_KEYS}
+    with warnings.catch_warnings(record=True) as caught, one_blas_thread():
+        warnings.simplefilter("always", BdpremWarning)
+        model = task_model(folder, task)
+        fit = bdprem_stan.sample(model, **sampler, seed=task.seed, cores=cores, progress=False)
+        summary = fit.summary(level=cell["level"])
+        values: dict[str, Any] = {
+            "rows": len(model.design.y),
+            "converged": bool(fit.converged),
+            "divergences": int(np.sum(fit._posterior.stats.get("diverging", 0))),
+        }
+        for wanted, name in _ESTIMATES.items():
+            if wanted in cell["compute"]:
+                result = getattr(bdprem_stan, name)(fit)
+                values |= {name: float(result.estimate), f"{name}_error": float(result.error)}
+        kinds = []
+        if "true_counts" in cell["compute"]:
+            write_csv(_true_counts(fit, cell["level"]), folder.output(task, "csv"))
+            kinds.append("csv")
+        if cell["keep_draws"]:
+            fit.save(folder.output(task, "nc"))
+            kinds.append("nc")
+    for each in caught:
+        print(f"Warning: {each.message}")
+    record = {
+        "id": task.id,
+        "summary": summary.to_dict("list"),
+        "values": values,
+        "warnings": [str(each.message) for each in caught if each.category is BdpremWarning],
+        "provenance": fit.provenance,
+        "files": {kind: folder.output(task, kind).stat().st_size for kind in kinds},
+    }
+    write_json(folder.output(task), record)
+
+
+def _true_counts(fit: bdprem_stan.Fit, level: float) -> pd.DataFrame:
+    design, table = fit.model.design, fit.true_counts(level=level)
+    table.insert(0, "subject", [design.subjects[i] for i in design.subject])
+    return table.rename_axis("row")
+
+
+def _attempt(folder: Folder, task: Task, cores: int) -> str | None:
+    try:
+        folder.log(task).parent.mkdir(exist_ok=True)
+        with folder.log(task).open("ab") as log:
+            for stream in (1, 2):  # by descriptor, to catch what compiled code prints too
+                os.dup2(log.fileno(), stream)
+        when = datetime.now(UTC).isoformat(timespec="seconds")
+        print(f"Task {task.number} began on {gethostname()} at {when}, with seed {task.seed}.")
+        execute(folder, task, cores)
+    except Exception as error:
+        with suppress(OSError):  # the disk may be full
+            traceback.print_exc()
+        return str(error) if isinstance(error, BdpremError) else f"{type(error).__name__}: {error}"
+    return None
+
+
+def _listen(descriptor: int, requests: queue.Queue[dict[str, Any]]) -> None:
+    """Pass requests on. When the sender goes, even by kill -9, leave nothing running."""
+    with suppress(ValueError), os.fdopen(descriptor, "rb") as lines:
+        for line in lines:
+            requests.put(json.loads(line))
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(0)
+
+
+def serve() -> None:
+    """Answer requests until their sender goes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    requests: queue.Queue[dict[str, Any]] = queue.Queue()
+    threading.Thread(target=_listen, args=(os.dup(0), requests), daemon=True).start()
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(sys.stderr.fileno(), 1)
+    while True:
+        request = requests.get()
+        reason = _attempt(Folder(request["folder"]), Task(**request["task"]), request["cores"])
+        print(json.dumps(reason), file=answers, flush=True)
