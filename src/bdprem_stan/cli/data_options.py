@@ -26,7 +26,7 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         help="a spelling of a missing value, in place of the usual ones; repeat for more",
     )
-    add("--no-labels", action="store_true", help="read Stata's and SPSS's codes, not their labels")
+    add("--no-labels", action="store_true", help="read codes, not their value labels")
 
     add = parser.add_argument_group("wide data (one row a subject)").add_argument
     add(

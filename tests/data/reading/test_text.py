@@ -79,6 +79,12 @@ def test_the_rest_of_the_file_settles_the_decimal_mark(read):
         read("a;b;c\n1.234;0,5;0.5\n")
 
 
+@pytest.mark.parametrize("cell", ["5%", "$5", "(5)", "5-"])
+def test_numbers_dressed_for_display_never_become_a_category(read, cell):
+    with pytest.raises(BdpremError, match="line 2"):
+        build_design(read(column_of([cell, cell.replace("5", "7")])), "id ~ x")
+
+
 def test_text_among_decimal_commas_is_refused_by_the_model(read):
     table = read("y;x\n1;0,5\n2;1,5\n3;ca. 2\n4;2,5\n")
     with pytest.raises(BdpremError, match=r"'ca\. 2' \(line 4\)"):
@@ -126,8 +132,6 @@ def test_headers(read, content, names, rows):
         ("id,y\n1,2\n2,-\n", "'-' in line 3.*zero", [2, None]),
         ("id,y\n1,EU\n2,NA\n", "'NA' in line 3", ["EU", None]),
         ("id,y\n1,wild\n2,null\n", "'null' in line 3", ["wild", "null"]),
-        ("id,y\n1,5%\n2,7%\n", "'5%' in line 2.*category", ["5%", "7%"]),
-        ("id,y\n1,(5)\n2,7-\n", r"'\(5\)' in line 2.*category", ["(5)", "7-"]),
         ('x,y\n0.5,"1,2"\n1.5,"2,3"\n', "'1,2' in line 2.*--decimal", ["1,2", "2,3"]),
         ("id,y,\n1,2,a\n2,3,b\n", "Column 3 has no name", ["a", "b"]),
         ("id,y\n1,Москва\n2,Санкт-Петербург\n".encode("cp1251"), "--encoding", None),

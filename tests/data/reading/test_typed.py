@@ -2,7 +2,7 @@
 
 import datetime
 import decimal
-import sys
+import types
 
 import numpy as np
 import openpyxl
@@ -127,6 +127,35 @@ def test_the_smallest_ibm_float_is_a_sas_zero(tmp_path):
     assert values(read_table(path)["y"]) == [0, 2]
 
 
+def test_a_sas_transport_file_that_is_cut_short_is_refused(tmp_path):
+    path = tmp_path / "data.xpt"
+    pyreadstat.write_xport(pd.DataFrame({"y": np.arange(50.0)}), path)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(BdpremError, match="cut short"):
+        read_table(path)
+
+
+def test_sas_labels_come_from_the_catalogue_beside_the_file(tmp_path, monkeypatch):
+    path = tmp_path / "data.xpt"
+    table = pd.DataFrame({"arm": [2.0, 1.0], "y": [3.0, 4.0]})
+    pyreadstat.write_xport(table, path, variable_format={"arm": "ARMF8.", "y": "BEST12."})
+    with pytest.warns(BdpremWarning, match=r"labels of 'arm' \(ARMF\) are not in the file"):
+        assert values(read_table(path)["arm"]) == [2, 1]
+    # pyreadstat cannot write a catalogue, so its reader is replaced.
+    catalogue = types.SimpleNamespace(value_labels={"ARMF.": {1.0: "usual", 2.0: "new"}})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda _: (None, catalogue))
+    (tmp_path / "formats.sas7bcat").touch()
+    assert list(read_table(path)["arm"].cat.categories) == ["usual", "new"]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "a.sav"])
+def test_dates_stay_dates(name, tmp_path):
+    table = pd.DataFrame({"y": [1, 2], "day": [datetime.date(2020, 1, 2), None]})
+    writers = {"csv": pd.DataFrame.to_csv, "xlsx": pd.DataFrame.to_excel}
+    writers.get(name[2:], pyreadstat.write_sav)(table, tmp_path / name)
+    assert values(read_table(tmp_path / name)["day"]) == [pd.Timestamp("2020-01-02"), None]
+
+
 def test_a_pandas_frame_is_neither_interpreted_nor_shared():
     frame = pd.DataFrame({" a ": ["NA", "1"], "b": [1, 2]}, index=[5, 5])
     table = read_table(frame)
@@ -150,7 +179,7 @@ def test_polars_types(through_parquet, tmp_path, monkeypatch):
         source.write_parquet(tmp_path / "data.parquet")
         source = tmp_path / "data.parquet"
     else:
-        monkeypatch.setattr(sys.modules["polars"].Series, "to_arrow", None)
+        monkeypatch.setattr(pl.Series, "to_arrow", None)
     table = read_table(source)
     assert list(table["dose"].cat.categories) == ["low", "high"]
     assert table["site"].dtype != "category"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import string
 import unicodedata
 from collections.abc import Iterable
@@ -24,6 +25,7 @@ DOUBTFUL = DASHES | {"na", "n.a.", "n/a", "nan", "-nan", "null", "missing", "?"}
 _MISSING_NUMBER = DOUBTFUL | {f".{letter}" for letter in string.ascii_lowercase}
 # Stands for the word NA where the file itself tells it from a missing value.
 LITERAL_NA = "\ue000NA"
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?", re.ASCII)
 # Invisible characters go; a no-break space and full-width letters become the ordinary ones.
 _ORDINARY = {
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad")),
@@ -38,6 +40,16 @@ def tidy(text: str) -> str:
         text = unicodedata.normalize("NFC", text).translate(_ORDINARY)
     text = text.strip()
     return text[2:-1] if text[:2] == '="' and text[-1] == '"' else text
+
+
+def as_dates(distinct: list[Any], codes: NDArray[np.intp]) -> NDArray[Any] | None:
+    """Dates, if every cell is one in ISO form. As text they would be fitted as a category."""
+    if not all(_DATE.fullmatch(str(cell)) for cell in distinct):
+        return None
+    try:
+        return np.array([*distinct, "NaT"], dtype="datetime64[us]")[codes]
+    except ValueError:
+        return None
 
 
 def is_missing_number(cell: str, options: Options) -> bool:
@@ -91,5 +103,5 @@ class Column:
         return bool(counts[numeric].sum() >= counts[words].sum() or numeric.sum() > sum(words))
 
     def locate(self, cell: str) -> str:
-        row = self.index[np.argmax(self.codes == self.distinct.index(cell))]
+        row = self.index[self.codes == self.distinct.index(cell)][0]
         return f"Column {self.name!r} has {cell!r} in {self.index.name} {row}"

@@ -1,4 +1,4 @@
-"""Decide what each column of typed cells holds: numbers, booleans or text."""
+"""Decide what each column of typed cells holds: numbers, booleans, dates or text."""
 
 from __future__ import annotations
 
@@ -10,7 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdprem_stan.data.reading import numbers
-from bdprem_stan.data.reading.cells import DASHES, DOUBTFUL, MISSING, Column, is_missing_number
+from bdprem_stan.data.reading.cells import (
+    DASHES,
+    DOUBTFUL,
+    MISSING,
+    Column,
+    as_dates,
+    is_missing_number,
+)
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError
 
@@ -44,6 +51,8 @@ def type_columns(
             typed[name] = _as_numbers(column, values, options)
         elif {str(cell).lower() for cell in column.distinct} <= {"true", "false"}:
             typed[name] = _as_booleans(column)
+        elif (dates := as_dates(column.distinct, column.codes)) is not None:
+            typed[name] = dates
         else:
             _doubt_levels(raw[name], column, options)
             typed[name] = column.as_text(column.distinct)
@@ -128,16 +137,10 @@ def _as_booleans(column: Column) -> Any:
 
 
 def _doubt_levels(raw: Column, column: Column, options: Options) -> None:
-    """Say so where what is kept as a level may be a number or a missing value, or the reverse."""
-    words = [cell for cell in column.distinct if isinstance(cell, str)]
-    others = [word for word in words[:50] if not numbers.is_number(word)]
-    if 2 * sum(map(numbers.is_adorned, others)) > len(others):
-        options.doubts.append(
-            f"{column.locate(next(filter(numbers.is_adorned, others)))}, so it was kept as text, "
-            "which a formula takes for a category. If it is a quantity, write plain numbers."
-        )
+    """Say so where a word may be either a level or a missing value."""
     if options.na_values is not None:
         return
+    words = [cell for cell in column.distinct if isinstance(cell, str)]
     advice = "List the spellings of a missing value with read_table(..., na_values=) or --na-value."
     if "NA" in raw.distinct and words and all(re.fullmatch("[A-Z]{2,4}", w) for w in words):
         options.doubts.append(

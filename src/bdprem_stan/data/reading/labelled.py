@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdprem_stan.data.reading import files, numbers
-from bdprem_stan.data.reading.cells import tidy
+from bdprem_stan.data.reading.cells import as_dates, tidy
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError, first_few
 
@@ -22,12 +23,17 @@ _NON_ANSWER = re.compile(
     r"|skip|^(dk|n/?a)$",
     re.IGNORECASE,
 )
+_SAS_NUMBER_FORMAT = re.compile(
+    r"(BESTD?|COMMAX?|DOLLAR|EURO|NL\w+|NUMX|PERCENT|YEAR|MMYY|[DEFZ])?"
+)
 # Zero in the IBM floating point of a transport file, as some programs decode it.
 _SAS_ZERO = 16.0**-65
 
 
-def read_labelled(content: bytes, kind: str, options: Options) -> pd.DataFrame:
+def read_labelled(content: bytes, kind: str, path: Path, options: Options) -> pd.DataFrame:
     program = _PROGRAMS[kind]
+    if kind == "xport" and len(content) % 80:  # It has no row count, only 80-byte records.
+        raise BdpremError("The SAS transport file is cut short. Copy it again.")
     reader = getattr(files.library("pyreadstat", "pyreadstat", program), f"read_{kind}")
     settings = {"encoding": options.encoding} if options.encoding and kind != "por" else {}
     with files.blaming_the_file(program):
@@ -45,16 +51,49 @@ def read_labelled(content: bytes, kind: str, options: Options) -> pd.DataFrame:
     if table.empty:
         raise BdpremError("It is empty.")
 
-    columns = {}
-    for name in table.columns:
-        labels = about.variable_value_labels.get(name, {}) if options.labels else {}
-        values = _values(table[name], options)
-        columns[tidy(str(name))] = _apply_labels(name, values, labels, options)
+    labels = about.variable_value_labels if options.labels else {}
+    if program == "SAS" and options.labels:
+        labels = _sas_labels(table, about.original_variable_types, path, options)
+    columns = {
+        tidy(str(name)): _apply_labels(name, _values(column, options), labels.get(name), options)
+        for name, column in table.items()
+    }
     return pd.DataFrame(columns, index=pd.RangeIndex(1, len(table) + 1, name="row"))
 
 
+def _sas_labels(
+    table: pd.DataFrame, formats: dict[str, str | None], path: Path, options: Options
+) -> dict[str, dict[Any, str]]:
+    """SAS keeps value labels in a catalogue of formats, which may lie beside the data."""
+    catalogue: dict[str, dict[Any, str]] = {}
+    beside = [path.with_name(f"{stem}.sas7bcat") for stem in (path.stem, "formats")]
+    for found in [each for each in beside if each.expanduser().is_file()][:1]:
+        pyreadstat = files.library("pyreadstat", "pyreadstat", "SAS")
+        with files.blaming_the_file(f"SAS catalogue ({found.name})"):
+            _, about = pyreadstat.read_sas7bcat(io.BytesIO(files.load(found)[1]))
+        catalogue = {_format_name(each): labels for each, labels in about.value_labels.items()}
+    named = {name: _format_name(each) for name, each in formats.items()}
+    if unlabelled := [
+        f"{name!r} ({each})"
+        for name, each in named.items()
+        if each not in catalogue
+        and table[name].dtype.kind == "f"
+        and not _SAS_NUMBER_FORMAT.fullmatch(each)
+    ]:
+        options.doubts.append(
+            f"The labels of {first_few(unlabelled)} are not in the file, so the codes were read as "
+            "numbers. Put formats.sas7bcat beside it, or write C(...) round each category."
+        )
+    return {name: catalogue[each] for name, each in named.items() if each in catalogue}
+
+
+def _format_name(sas_format: str | None) -> str:
+    """ARMF8. without its width."""
+    return (sas_format or "").upper().rstrip("0123456789.")
+
+
 def _values(column: pd.Series, options: Options) -> NDArray[Any]:
-    """Numbers, or else text. These formats declare their types, so text is never parsed."""
+    """Numbers, dates or else text. These formats declare their types, so text is never parsed."""
     missing = options.na_values or frozenset()
     if pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "empty"):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -64,10 +103,13 @@ def _values(column: pd.Series, options: Options) -> NDArray[Any]:
     codes, distinct = pd.factorize(column)
     words = [tidy(str(cell)) for cell in distinct]
     kept = [word if word and word not in missing else np.nan for word in words]
-    return np.array([*kept, np.nan], dtype=object)[codes]
+    dates = None if pd.api.types.infer_dtype(column) == "string" else as_dates(words, codes)
+    return np.array([*kept, np.nan], dtype=object)[codes] if dates is None else dates
 
 
-def _apply_labels(name: str, values: NDArray[Any], labels: dict[Any, str], options: Options) -> Any:
+def _apply_labels(
+    name: Any, values: NDArray[Any], labels: dict[Any, str] | None, options: Options
+) -> Any:
     """A categorical in the order of the codes, unless the labels only annotate a quantity."""
     if not labels:
         return values

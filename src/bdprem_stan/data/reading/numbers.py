@@ -50,12 +50,6 @@ def is_number(cell: str | float) -> bool:
     return not (math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ",")))
 
 
-def is_adorned(cell: str | float) -> bool:
-    """Whether this is a number but for a sign of its own: 12%, $12, (12) or 12-."""
-    bare = spell(cell).strip("%$\u20ac\u00a3\u00a5() ").removesuffix("-")
-    return is_number(bare) and not is_number(cell)
-
-
 def reads_as(cell: str | float, value: float) -> bool:
     """Whether Python itself would read the cell as this value."""
     try:
@@ -71,7 +65,7 @@ def is_ambiguous(cell: str | float) -> bool:
 
 def proven_marks(cells: Sequence[str | float]) -> set[str]:
     """The decimal marks shown by numbers that can be read in only one way."""
-    marks = set()
+    marks: set[str] = set()
     for sign in ".,":
         showing = (_only_mark(cell) for cell in cells if isinstance(cell, str) and sign in cell)
         marks.update(islice(filter(None, showing), 1))

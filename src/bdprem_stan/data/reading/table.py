@@ -48,7 +48,7 @@ def read_table(
     na_values
         The spellings of a missing value, in place of the usual ones. Empty cells always are.
     labels
-        Whether the value labels of a Stata or SPSS file replace their codes.
+        Whether the value labels of a Stata, SPSS or SAS file replace their codes.
 
     Returns
     -------
@@ -74,7 +74,7 @@ def read_table(
 
     path = os.fsdecode(source)
     try:
-        table = _read_content(*load(Path(path)), options)
+        table = _read_file(Path(path), options)
     except BdpremError as error:
         raise BdpremError(f"Cannot read {path[:300]}. {error}") from error.__cause__
     for doubt in options.doubts:
@@ -82,7 +82,8 @@ def read_table(
     return table
 
 
-def _read_content(kind: str, content: bytes, options: Options) -> pd.DataFrame:
+def _read_file(path: Path, options: Options) -> pd.DataFrame:
+    kind, content = load(path)
     if kind == "r":
         raise BdpremError('It is in R\'s own format. In R, save it with write.csv(x, "data.csv").')
     if kind == "packed":
@@ -93,4 +94,6 @@ def _read_content(kind: str, content: bytes, options: Options) -> pd.DataFrame:
         raise BdpremError(f"sheet={options.sheet!r} was given, but it is not a workbook.")
     if kind == "text":
         return read_delimited(content, options)
-    return read_parquet(content) if kind == "parquet" else read_labelled(content, kind, options)
+    if kind == "parquet":
+        return read_parquet(content)
+    return read_labelled(content, kind, path, options)
