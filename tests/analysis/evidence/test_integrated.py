@@ -149,7 +149,7 @@ def test_the_stated_error_holds_at_draws_that_did_not_choose_the_rules():
 
 def test_rules_that_do_not_settle_are_warned_of(monkeypatch):
     ladder = integrated.ladder
-    monkeypatch.setattr(integrated, "ladder", lambda d: ladder(d)[:3])
+    monkeypatch.setattr(integrated, "ladder", lambda d: ladder(d)[:4])
     model = Model(panel(*[[0] * 6] * 20, [3]), "y ~ 1 + (1 | id)", family="prem")
     with pytest.warns(BdpremWarning, match="integrated out only to within"):
         IntegratedLikelihood(model, point("prem", [0.0], root=[[8.0]]))

@@ -1,1 +1,1 @@
-"""Which model? Marginal likelihoods and cross-validation, with the random effects integrated out."""
+"""Which model? Marginal likelihoods and cross-validation on the integrated likelihood."""

@@ -79,8 +79,8 @@ def compare(
                 table.loc[name, list(_COLUMNS[6:])] = numbers
                 if loo.flagged:
                     warn(
-                        f"Pareto k is too high for {len(loo.flagged):,} of {len(pointwise[name]):,} "
-                        "subjects, so its elpd is probably too kind. loo(fit).flagged lists them."
+                        f"Pareto k is too high for {len(loo.flagged):,} of its subjects, so its "
+                        "elpd is probably too kind. loo(fit).flagged lists them."
                     )
     table = table.sort_values("elpd", ascending=False, kind="stable")
     return _differences(table, pointwise, table.index[0] if reference is None else reference)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...engines.settings import Settings
 from ...errors import BdpremError, warn
+from ...fit import truncation
 from ...fit.fit import Fit
 
 DEFAULT_DRAWS, FEWEST_DRAWS = 4000, 100
@@ -57,6 +58,11 @@ def choose_draws(fit: Fit, most: int) -> Draws:
         warn(
             "The fit has not converged, so this result and its stated error may both be wrong. "
             "See fit.warnings, and sample again before relying on it."
+        )
+    if fit.provenance.get("mass_beyond_bounds", 0) > truncation.MATTERS:
+        warn(
+            "The fit's truncated sum left out true counts that matter, so its draws do not match "
+            'the exact likelihood used here. Fit again with marginalize="exact".'
         )
     each = min(length, max(4, -(-most // chains)))
     kept = np.arange(each) * length // each

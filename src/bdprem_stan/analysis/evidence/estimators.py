@@ -65,7 +65,7 @@ def _log_weights(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Log weights of the held draws (chain, draw), of as many proposals, and of some training ones.
 
-    The proposal is a Student-t, or a normal when `df` is infinite, with the training draws' moments.
+    The proposal is a Student-t (a normal if `df` is infinite) with the training draws' moments.
     """
     training, flat = np.concatenate(training), np.concatenate(held)
     size, k = flat.shape

@@ -86,9 +86,9 @@ class IntegratedLikelihood:
             before[:, subjects] = step[:, subjects]
             step[:, subjects] = values - settled[:, subjects]
             settled[:, subjects] = values
-            # Two rules can agree by chance, so the step before must have been small too.
+            # Rules can agree by chance, the coarsest most of all, so two steps must be small.
             still = np.maximum(np.abs(step), np.abs(before) / 30).max(axis=0) > tolerance
-            subjects = subjects[still[subjects] | (level < 2)]
+            subjects = subjects[still[subjects] | (level < 3)]
             if not subjects.size:
                 break
         # Subjects that reached the top unsettled are judged by their last two steps.

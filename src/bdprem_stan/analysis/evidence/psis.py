@@ -5,11 +5,13 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...fit.arviz_import import import_arviz
+
+az = import_arviz()
 _OLD = az.__version__.startswith("0.")
 if _OLD:
     _Base: Any = az.ELPDData
@@ -74,7 +76,7 @@ def smooth(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, n
 def assemble(
     subjects: tuple[str, ...], elpd: np.ndarray, k: np.ndarray, in_sample: float, draws: int
 ) -> Loo:
-    """The result from its subjects' values. `in_sample` is the log predictive density of the fit."""
+    """The result from its subjects' values, where `in_sample` is the elpd with none left out."""
     total, good_k = float(elpd.sum()), min(1 - 1 / np.log10(draws), 0.7)
     names = ("elpd_loo", "p_loo", "loo_i") if _OLD else ("elpd", "p", "elpd_i")
     labels = {"subject": list(subjects)}

@@ -36,6 +36,8 @@ def refit_without(fit: Fit, subjects: Any, **sampling: Any) -> Fit:
     chosen = pd.Series(list(subjects) if several else [subjects], name=design.group or "row number")
     if chosen.empty:
         raise BdpremError("No subjects were given to leave out, so there is nothing to refit.")
+    if chosen.isna().any():
+        raise BdpremError("subjects holds a missing value. Give identifiers, such as [12, 40].")
     if chosen.dtype == bool:
         raise BdpremError("subjects takes identifiers, such as [12, 40], and not True or False.")
     kept = ~np.isin(design.subject, find_subjects(chosen, design.subjects))
@@ -58,7 +60,8 @@ def _unidentified(design: Design) -> list[str]:
 
 def _settings(fit: Fit, changed: dict[str, Any]) -> dict[str, Any]:
     """The fit's settings under the changes. Another engine gets its own tuning."""
-    names = ["engine", "seed", "chains", "draws", "thin_effects"]
+    names = ["chains", "draws", "thin_effects"]
     if changed.get("engine") in (None, fit.provenance["engine"]):
         names += ["warmup", "adapt_delta", "max_treedepth", "thin"]
-    return {name: fit.provenance.get(name) for name in names} | changed
+    kept = {name: fit.provenance["settings"].get(name) for name in names}
+    return kept | {name: fit.provenance[name] for name in ("engine", "seed")} | changed
