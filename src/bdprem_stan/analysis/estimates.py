@@ -84,7 +84,7 @@ def intervals(draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
 
 
 def ratios(fit: Fit, part: str, level: float = 0.95) -> pd.DataFrame:
-    """exp(coefficient) for each term: its median and interval, and the probability it is above 1."""
+    """exp(coefficient) for each term: its median, interval and probability of exceeding 1."""
     draws = coefficient_draws(fit, part)
     with np.errstate(over="ignore"):
         table = intervals(draws, level).apply(np.exp)

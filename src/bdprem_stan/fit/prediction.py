@@ -153,14 +153,14 @@ def effect_variance(draws: Posterior, H: np.ndarray) -> np.ndarray:
 
 
 def _exp(logs: np.ndarray, rows: Rows, block: slice) -> np.ndarray:
-    _refuse_huge(logs > 300, rows, block)
+    _refuse_huge(np.abs(logs) > 300, rows, block)
     return np.exp(logs)
 
 
 def _refuse_huge(huge: np.ndarray, rows: Rows, block: slice) -> None:
     if huge.any():
         raise BdpremError(
-            f"The prediction is too large to compute in row "
-            f"{first_few(rows.index[block][huge.any(axis=(0, 1))])}. Check that the covariates "
+            f"The prediction is too extreme to compute in row "
+            f"{first_few(rows.index[block][np.flatnonzero(huge.any(axis=(0, 1)))])}. Check that the covariates "
             "there are in the units of the fitted data, and that the fit has converged."
         )

@@ -81,7 +81,7 @@ def traces(fit: Fit, parameters: Sequence[str] | None = None, *, ax: Any = None)
         for chain, values in enumerate(draws[:, x, names.index(name)]):
             look = style.series(chain) | {"marker": ""}
             panel.plot(x + 1, values, **look, linewidth=0.5, alpha=0.8, rasterized=True)
-        title = f"{style.plain(name, 32)}  (R-hat {summary.loc[name, 'r_hat']:.3f})"
+        title = f"{style.plain(name, 32)}  (R-hat {summary['r_hat'][name]:.3f})"
         panel.set_title(title, fontsize="small", loc="left")
         panel.set(xlabel="Draw" if k >= len(shown) - 2 else "", xmargin=0)
         panel.yaxis.set_major_locator(MaxNLocator(3))

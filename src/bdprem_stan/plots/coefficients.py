@@ -52,8 +52,8 @@ def forest(
         rows, look = table.reindex(shown), style.series(k)
         y = np.arange(len(shown)) + (k - (len(tables) - 1) / 2) * 0.75 / len(tables)
         ax.hlines(y, rows["lower"], rows["upper"], color=look["color"], linewidth=1.3)
-        face = "white" if k % 2 else look["color"]
-        handles += ax.plot(rows["point"], y, **look | {"linestyle": ""}, ms=4.5, mfc=face)
+        look.update(linestyle="", ms=4.5, mfc="white" if k % 2 else look["color"])
+        handles += ax.plot(rows["point"], y, **look)
     for row in range(0, len(shown), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f4f6", linewidth=0, zorder=0)
     ax.axvline(1 if ratios else 0, color=style.MUTED, linewidth=0.8, zorder=1)

@@ -105,12 +105,13 @@ def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = style.one_axes(ax, (5.2, 4.8))
     top = 1.05 * max(means["reported"].max(), means["mean"].max(), 1)
     if len(means) > _MOST_POINTS:  # points that would be drawn on top of each other
-        cells = (300 * np.sqrt(means[["reported", "mean"]] / top)).round()
+        cells = (300 * (means[["reported", "mean"]] / top) ** 0.5).round()
         means = means[~cells.assign(band=np.digitize(means["bd_rate"], BREAKS)).duplicated().values]
     band, handles, labels = np.digitize(means["bd_rate"], BREAKS), [], []
     for k in np.unique(band):
         rows = means[band == k]
-        look = style.series(k) | {"linestyle": "", "mfc": "none", "ms": 4, "mew": 0.7}
+        look = style.series(k)
+        look.update(linestyle="", mfc="none", ms=4, mew=0.7)
         handles += ax.plot(
             rows["mean"], rows["reported"], **look, zorder=5 - k, rasterized=len(means) > 2000
         )

@@ -83,7 +83,7 @@ def time_and_arm(design: Design, time: str | None, arm: str | None) -> tuple[str
 def common_values(
     fits: Mapping[str, Fit], varied: list[str], at: Mapping[str, Any] | None
 ) -> dict[str, Any]:
-    """One value for every other covariate of any fit's mean. The earliest fit that has it decides."""
+    """One value for each other covariate of the fits' means, from the first fit that has it."""
     first, *others = (fit.model.design for fit in fits.values())
     only_later = {name for design in others for name in design.spec.covariates()}
     only_later -= set(first.spec.covariates())
@@ -121,6 +121,8 @@ def _draw(ax: Axes, times: list[Any], lines: np.ndarray, design: Design, time: s
     if few:
         step = len(times) // 13 + 1
         labels = [style.plain(f"{t:g}" if isinstance(t, float) else t, 18) for t in times[::step]]
-        slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+        slant: dict[str, Any] = (
+            {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+        )
         ax.set_xticks(x[::step], labels, **slant)
     return handles

@@ -2,58 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..analysis.checks import Replicates, replicate
+from ..analysis.evidence.comparison import compare
+from ..analysis.evidence.same_rows import align
+from ..errors import BdpremError, BdpremWarning
 from ..fit.fit import Fit
 from ..plots import style
 from ..plots.checks import draw_rootogram
-from .blocks import Block, Table, Text, joined, number, percent, picture, probability
+from .blocks import EMPTY, MINUS, Block, Table, Text, joined, number, percent, picture, probability
 
 _CELLS = 750_000  # rows times replicates
-_STATISTICS = {
-    "zeros": ("Share of zeros", percent),
-    "maximum": ("Largest report", "{:,.0f}".format),
+_STATISTICS: dict[Any, tuple[str, Callable[[float], str]]] = {
+    "zeros": ("share of zeros", percent),
+    "maximum": ("largest report", "{:,.0f}".format),
     "within_sd": ("SD within subjects", number),
+}
+_COMPARED = {
+    "Log marginal likelihood": ("log_marginal_likelihood", ",.2f"),
+    "Log Bayes factor": ("log_bayes_factor", ",.2f"),
+    "elpd": ("elpd", ",.1f"),
+    "elpd difference": ("elpd_difference", ",.1f"),
 }
 
 
 def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """The data beside data sets simulated from each fit."""
-    simulated = {
-        name: replicate(
-            fit, "known", int(np.clip(_CELLS // len(fit.model.design.y), 40, 500)), None
-        )
-        for name, fit in fits.items()
-    }
-    count = min(len(each.statistics) - 1 for each in simulated.values())
-    rows, missed = [], {}
-    for name, replicates in simulated.items():
-        for statistic, row in replicates.table().iterrows():
-            label, form = _STATISTICS[str(statistic)]
-            mean, lower, upper = map(form, row[["mean", "lower", "upper"]])
-            outside = not row["lower"] <= row["observed"] <= row["upper"]
-            cells = [form(row["observed"]), f"{mean} ({lower} to {upper})"]
-            rows.append([label, name, *cells, probability(row["p_above"]), outside])
-            if outside:
-                missed.setdefault(name, []).append(
-                    f"the {label[0].lower()}{label[1:]}".replace("sD", "SD")
-                )
+    wanted = int(np.clip(_CELLS // max(len(fit.model.design.y) for fit in fits.values()), 40, 1000))
+    simulated = {name: replicate(fit, "known", wanted, None) for name, fit in fits.items()}
+    tables = {name: each.table() for name, each in simulated.items()}
+    table = pd.concat(tables, names=["fit"]).reset_index("fit")
+    table = table.loc[table.index.unique()]
+    outside = ~table["observed"].between(table["lower"], table["upper"]).to_numpy()
+    misses = [
+        f"{str(name) if len(fits) > 1 else 'The model'} misses "
+        f"{joined(f'the {_STATISTICS[each][0]}' for each in rows.index)}."
+        for name, rows in table[outside].groupby("fit", sort=False)
+    ]
+    count = joined(dict.fromkeys(f"{len(each.statistics) - 1:,}" for each in simulated.values()))
     yield Text(
-        f"The reports are set beside {count:,} data sets simulated from the posterior, for the "
-        "same subjects and visits. "
-        + (
-            " ".join(f"{name} misses {joined(labels)}." for name, labels in missed.items())
-            or "Each observed statistic lies within its simulated 95% interval."
-        )
+        f"The reports are set beside {count} data sets simulated from the posterior, for the same "
+        "subjects and visits. "
+        + (" ".join(misses) or "Each observed statistic lies within its simulated 95% interval.")
     )
-    columns = ["Statistic", "Fit", "Observed", "Simulated (95% interval)", "P(above)", "outside"]
-    frame = pd.DataFrame(rows, columns=columns).set_index("Statistic")
-    frame = frame.loc[frame.index.unique()].drop(columns=["Fit"] * (len(fits) == 1))
-    outside = frame.pop("outside").to_numpy()
+    frame = pd.DataFrame([_check_row(*each) for each in table.iterrows()]).set_index("Statistic")
+    frame = frame.drop(columns=["Fit"] * (len(fits) == 1))
     yield Table(
         "Posterior predictive checks. P(above) is the probability that a simulated value exceeds "
         "the observed one. Bold values lie outside their interval.",
@@ -71,6 +70,18 @@ def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
     )
 
 
+def _check_row(statistic: Any, row: pd.Series) -> dict[str, str]:
+    label, form = _STATISTICS[statistic]
+    mean, lower, upper = map(form, row[["mean", "lower", "upper"]])
+    return {
+        "Statistic": label[0].upper() + label[1:],
+        "Fit": row["fit"],
+        "Observed": form(row["observed"]),
+        "Simulated (95% interval)": f"{mean} ({lower} to {upper})",
+        "P(above)": probability(row["p_above"]),
+    }
+
+
 def _rootograms(simulated: Mapping[str, Replicates], axes: np.ndarray) -> None:
     for ax, (name, replicates) in zip(axes, simulated.items(), strict=True):
         draw_rootogram(replicates, 0.95, ax)
@@ -78,6 +89,51 @@ def _rootograms(simulated: Mapping[str, Replicates], axes: np.ndarray) -> None:
             ax.set_title(style.plain(name), fontsize="medium")
 
 
-def comparison(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
+def require_comparable(fits: Mapping[str, Fit]) -> None:
+    """Refuse fits of different rows, before any work is done."""
+    try:
+        align({name: fit.model.design for name, fit in fits.items()})
+    except BdpremError as error:
+        raise BdpremError(
+            f"{error} Or report them side by side with comparison=False (--no-comparison)."
+        ) from None
+
+
+def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """Log Bayes factors and leave-one-subject-out differences."""
-    yield from ()
+    if len(fits) < 2:
+        return
+    reference = next(iter(fits))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BdpremWarning)
+        table = compare(fits, reference=reference).loc[list(fits)]
+    yield Text(
+        f"Differences are from “{reference}”, and a negative one favours it. The Bayes factor "
+        "weighs each model with its prior, and a vague prior counts against a model. The elpd "
+        "scores how well a model predicts a subject who was left out; a difference within about "
+        "two standard errors does not separate two models."
+    )
+    frame = pd.DataFrame(
+        {
+            header: [_with_error(x, e, form) for x, e in table[[c, f"{c}_error"]].to_numpy()]
+            for header, (c, form) in _COMPARED.items()
+        },
+        pd.Index(list(fits), name="Fit"),
+    )
+    frame.loc[reference, ["Log Bayes factor", "elpd difference"]] = "reference"
+    yield Table(
+        "The models compared, with the random effects integrated out. Brackets hold Monte Carlo "
+        "errors in the first two columns, and standard errors across subjects in the last two.",
+        frame,
+    )
+    for each in caught:
+        if issubclass(each.category, BdpremWarning):
+            yield Text(str(each.message), "note")
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def _with_error(value: float, error: float, form: str) -> str:
+    if np.isnan(value):
+        return EMPTY
+    shown = "< 0.01" if error < 0.005 else f"{error:{form}}"
+    return f"{value:{form}} ({shown})".replace("-", MINUS)

@@ -123,7 +123,9 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
         "D_epsilon are the variances of their random effects."
     )
     if len(fits) == 1:
-        frame = frame.set_axis(["Mean (SD)"], axis=1).assign(Source=[*tables.values()][0]["source"])
+        frame = frame.set_axis(["Mean (SD)"], axis=1).assign(
+            Source=next(iter(tables.values()))["source"]
+        )
     for name, fit in fits.items():
         prior, sources = fit.model.prior, joined(map(repr, tables[name]["source"].unique()))
         lead = f"{name}: the" if len(fits) > 1 else "The"

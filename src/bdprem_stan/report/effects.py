@@ -70,7 +70,7 @@ def _part(fits: Mapping[str, Fit], part: str, heading: str) -> Iterator[Block]:
 
 def _cells(table: pd.DataFrame, null: float) -> pd.Series:
     ends = table[["median", "lower", "upper"]].to_numpy()
-    return pd.Series([estimate(*row, null=null) for row in ends], table.index, dtype=object)
+    return pd.Series([estimate(m, a, b, null) for m, a, b in ends], table.index, dtype=object)
 
 
 def _side_by_side(cells: Mapping[str, pd.Series], alone: str) -> pd.DataFrame:
@@ -82,7 +82,9 @@ def _ratio_table(subject: str, tables: Mapping[str, pd.DataFrame], rows: str) ->
     frame = _side_by_side({name: _cells(table, 1) for name, table in tables.items()}, "Ratio")
     aligned = [table.reindex(frame.index) for table in tables.values()]
     is_effect = frame.index != "Intercept"
-    strong = [((each["lower"] > 1) | (each["upper"] < 1)) & is_effect for each in aligned]
+    strong: list[Any] = [
+        ((each["lower"] > 1) | (each["upper"] < 1)) & is_effect for each in aligned
+    ]
     if len(tables) == 1:
         frame["P(ratio > 1)"] = np.where(is_effect, aligned[0]["p_higher"].map(probability), "")
         strong.append(np.zeros(len(frame), dtype=bool))

@@ -37,7 +37,7 @@ def write_report(
         path: The HTML file to write.
         title: The page's title.
         time, arm, at: As in `plots.trajectories`, for the means over time and their ratios.
-        comparison: Whether to compare several fits, which is the slowest part.
+        comparison: Whether to compare several fits, which must then be of the same rows.
         identifiers: Whether the page may name subjects and rows.
     """
     chosen = named(fits)
@@ -46,6 +46,8 @@ def write_report(
         ".htm",
     ):
         raise BdpremError(f"The report's path must end in .html; got {str(path)[:200]!r}.")
+    if comparison:
+        adequacy.require_comparable(chosen)
     course = effects.course(chosen, time, arm, at)
     with atomic_path(path) as scratch:
         scratch.touch()  # an unwritable path is found before the work is done
@@ -56,7 +58,7 @@ def write_report(
             "Sources of variation": misreporting.variation(chosen),
             "True and reported counts": misreporting.true_counts(chosen, identifiers),
             "Predictive checks": adequacy.checks(chosen),
-            "Comparison": adequacy.comparison(chosen if comparison else {}, identifiers),
+            "Comparison": adequacy.comparison(chosen if comparison else {}),
             "Priors": description.priors(chosen),
             "Sampling": sampling.diagnostics(chosen),
             "Provenance": description.provenance(chosen),

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from .. import plots
+from ..fit import truncation
 from ..fit.fit import Fit
 from ..plots.checks import slowest
 from .blocks import EMPTY, Block, Picture, Table, Text, picture
@@ -22,8 +23,7 @@ def alarms(fits: Mapping[str, Fit]) -> Iterator[Block]:
         "right and fit again before quoting any."
     )
     for name, fit in troubled.items():
-        for warning in fit.warnings or ["The chains have not converged."]:
-            yield Text(f"{name}: {warning}" if len(fits) > 1 else warning, "note")
+        yield from _notes(name, fit, fits)
     yield _overview(troubled)
     for name, fit in troubled.items():
         yield _traces(name, fit, 4)
@@ -36,13 +36,24 @@ def diagnostics(fits: Mapping[str, Fit]) -> Iterator[Block]:
     if sound:
         which = "The fits below pass" if len(fits) > 1 else "The fit passes"
         yield Text(f"{which} the checks on R-hat, effective sample size (ESS) and divergences.")
+        for name, fit in sound.items():
+            yield from _notes(name, fit, fits)
         yield _overview(sound)
         for name, fit in sound.items():
             yield _traces(name, fit, 4 if len(fits) == 1 else 2)
 
 
 def _troubled(fits: Mapping[str, Fit]) -> dict[str, Fit]:
-    return {name: fit for name, fit in fits.items() if not fit.converged}
+    return {
+        name: fit
+        for name, fit in fits.items()
+        if not fit.converged or fit.provenance.get("mass_beyond_bounds", 0) > truncation.MATTERS
+    }
+
+
+def _notes(name: str, fit: Fit, fits: Mapping[str, Fit]) -> Iterator[Text]:
+    for warning in fit.warnings:
+        yield Text(f"{name}: {warning}" if len(fits) > 1 else warning, "note")
 
 
 def _overview(fits: Mapping[str, Fit]) -> Table:

@@ -37,7 +37,7 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
     }
     if fit.model.family == "bdprem":
         counts = fit.true_counts()
-        tables["residuals"] = residuals.decompose(counts)
+        tables["residuals"] = residuals.decompose_residuals(fit)
         if design.group is not None:
             subjects = design.frame[design.group].array
             counts.insert(0, design.group, subjects, allow_duplicates=True)

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from made_fits import alpha, made_fit, trial
+
+from bdprem_stan import BdpremError, contrast, datasets
+from bdprem_stan.analysis.scenarios import guess_time_and_arm, held_values
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return made_fit()
+
+
+def test_ratios_by_visit_are_those_of_the_coefficients(fit):
+    table = contrast(fit, "arm", by="wave")
+    assert list(table.index) == [(wave, arm) for wave in (0, 1, 2) for arm in "bc"]
+    ratio = np.exp(alpha(fit, "arm[c]") + 2 * alpha(fit, "arm[c]:wave"))
+    expected = [ratio.mean(), *np.quantile(ratio, [0.5, 0.025, 0.975])]
+    expected += [(ratio > 1).mean(), (ratio < 1).mean()]
+    np.testing.assert_allclose(table.drop(columns="reference").loc[2, "c"], expected)
+    assert set(table["reference"]) == {"a"}
+
+
+def test_a_difference_is_taken_where_the_other_covariates_are_held(fit):
+    at = {"arm": "a", "wave": 0, "days": 2}
+    table = contrast(fit, "age", values=[-1, 2], at=at, scale="difference", subject="population")
+    level = 2 * np.exp(alpha(fit, "Intercept") + fit._posterior.D_beta[..., 0, 0].ravel() / 2)
+    difference = level * (np.exp(2 * alpha(fit, "age")) - np.exp(-alpha(fit, "age")))
+    assert table.loc[2, "mean"] == pytest.approx(difference.mean())
+    assert table.attrs["at"] == at
+
+
+def test_rates_are_compared_too(fit):
+    table = contrast(fit, "arm", values="a", reference="b", quantity="bd_rate")
+    assert table["mean"].item() == pytest.approx(np.exp(-fit._posterior.psi[..., 1]).mean())
+
+
+def test_the_formulas_reference_level_is_the_default():
+    table = contrast(made_fit(trial(), "y ~ C(arm, ref='b')"), "ARM")
+    assert list(table.index) == ["a", "c"]
+
+
+def test_arms_that_the_model_equates_have_no_sign():
+    table = contrast(made_fit(datasets.simulated_clear(), None), "arm", by="month")
+    assert (table.loc[0, ["lower", "upper"]] == 1).all(axis=None)
+    assert (table.loc[0, ["p_higher", "p_lower"]] == 0).all(axis=None)
+    assert (table.loc[9, "p_higher"] + table.loc[9, "p_lower"] == 1).all()
+
+
+def test_covariates_are_held_at_the_commonest_combination_and_the_median():
+    # Taken one at a time, the commonest values would be u = 0 and v = 0.
+    u, v = np.repeat([[0, 0, 1, 1], [0, 1, 0, 1]], [21, 26, 25, 3], axis=1)
+    design = made_fit(trial(25).assign(u=u, v=v), "y ~ u + v + days").model.design
+    assert held_values(design, [], None) == {"u": 0, "v": 1, "days": design.frame["days"].median()}
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("y ~ sex + arm * wave + (1 | id)", ("wave", "arm")),
+        ("y ~ age + wave + (1 | id)", ("wave", None)),
+        ("y ~ arm + days + (1 | id)", (None, "arm")),
+        ("y ~ arm * wave", (None, None)),
+    ],
+)
+def test_the_time_and_the_arm_are_found(formula, expected):
+    data = trial().assign(sex=np.repeat([0, 1], 45))
+    assert guess_time_and_arm(made_fit(data, formula).model.design) == expected
+
+
+@pytest.mark.parametrize(
+    ("column", "options", "message"),
+    [
+        ("arms", {}, "Did you mean 'arm'"),
+        ("age", {}, "which values of 'age'"),
+        ("age", {"values": 1}, "reference="),
+        ("arm", {"values": ["z"]}, "'z'"),
+        ("arm", {"values": ["a"]}, "no value to compare"),
+        ("arm", {"by": "arm"}, "cannot also be in `by`"),
+        ("arm", {"by": "age"}, "which values of 'age'"),
+        ("arm", {"by": {"age": range(5000)}}, "fewer values"),
+        ("arm", {"at": {"arm": "a"}}, "being varied"),
+        ("arm", {"at": {"age": [1, 2]}}, "one value"),
+        ("arm", {"at": {"agee": 1}}, "'agee'"),
+        ("wave", {"quantity": "bd_rate"}, "not in the reporting formula"),
+        ("arm", {"scale": "odds"}, "scale"),
+    ],
+)
+def test_bad_input_is_named(fit, column, options, message):
+    with pytest.raises(BdpremError, match=message):
+        contrast(fit, column, **options)
