@@ -38,6 +38,9 @@ def take(folder: Folder, task: Task, job: str | None) -> bool:
                 json.dump(owner, file)
         except FileExistsError:
             return False
+        except OSError:  # a full disk, which leaves an empty file
+            release(folder, task)
+            raise
         folder.attempt(task, "failed").unlink(missing_ok=True)
     return True
 

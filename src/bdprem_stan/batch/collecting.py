@@ -127,9 +127,10 @@ def _performance(tasks: list[Task], results: Results, converged_only: bool) -> p
 
 def _join_true_counts(folder: Folder, tasks: list[Task]) -> None:
     """One file after another, since together they may not fit in memory."""
+    is_ascii = all(folder.output(task, "csv").read_bytes().isascii() for task in tasks)
     with (
         atomic_path(folder.path / "true_counts.csv") as scratch,
-        scratch.open("w", encoding="utf-8-sig", newline="") as joined,
+        scratch.open("w", encoding="ascii" if is_ascii else "utf-8-sig", newline="") as joined,
     ):
         writer = csv.writer(joined)
         for task in tasks:

@@ -23,6 +23,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BdpremError
+from ..model.model import Model
+from ..model.values import digest
 from ..runtime import atomic_path
 from .document import StrPath, as_path
 
@@ -80,8 +82,8 @@ class Folder:
         self.attempts = self.path / "attempts"
         self.slurm = self.path / "slurm"
 
-    def model(self, digest: str) -> Path:
-        return self.path / "models" / f"{digest}.json"
+    def model(self, name: str) -> Path:
+        return self.path / f"models/{name}.json"
 
     def output(self, task: Task, kind: str = "json") -> Path:
         return self.path / f"tasks/{task.id}.{kind}"
@@ -119,6 +121,13 @@ class Folder:
         if record["version"] != FORMAT:
             raise BdpremError(f"{self.path} was made by a newer bdprem-stan. Upgrade to read it.")
         return record
+
+    def read_model(self, name: str) -> Model:
+        """A model of the plan."""
+        record = read_json(self.model(name))
+        if record is None or digest(record) != name:
+            raise BdpremError(f"{self.model(name)} is damaged or gone. Delete it and run again.")
+        return Model.from_record(record)
 
     def tasks(self) -> list[Task]:
         """The tasks of the plan."""

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import datasets
@@ -88,7 +89,8 @@ class Models:
 
     def to_simulate(self, settings: dict[str, Any], truth: Truth) -> Model:
         """The model that a truth's data come from, tried once at the truth's values."""
-        options = {key: settings[key] for key in ("missing", "missing_codes") if key in settings}
+        about_rows = {"missing", "missing_codes"}
+        options: dict[str, Any] = {k: v for k, v in settings.items() if k in about_rows}
         table = self._table(settings["data"])
 
         def build() -> Model:
@@ -151,9 +153,9 @@ def _response(formula: str | None) -> str:
 
 
 def _with_response(table: pd.DataFrame, response: str) -> pd.DataFrame:
-    """The table with a count of 1 in every row, since a planned study has no counts yet."""
+    """The table with placeholder counts, varied so that no visit looks like a duplicate."""
     if fold(response) in map(fold, table.columns):
         response = table.columns[locate(table, response)]
     table = table.copy()
-    table[response] = 1
+    table[response] = 1 + np.arange(len(table)) % 7
     return table

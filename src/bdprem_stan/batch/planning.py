@@ -13,7 +13,7 @@ from ..errors import BdpremError, first_few, warn
 from ..model.model import Model
 from ..model.values import digest
 from .document import StrPath, as_path, blaming
-from .folder import FORMAT, Folder, read_json, tasks_of, write_json
+from .folder import FORMAT, Folder, Task, read_json, tasks_of, write_json
 from .models import Models, file_digest
 from .spec import DEFAULTS, Spec, read_spec
 from .states import Status, status_of
@@ -23,10 +23,12 @@ from .truths import Truth
 def plan(spec: StrPath, out: StrPath, *, accept_changes: bool = False) -> Status:
     """Check a spec with its data and priors, and lay its tasks out in the folder `out`.
 
-    Nothing is fitted. `run` does this first, and describes the arguments.
+    Programs are compiled, and nothing is fitted. The arguments are those of `run`.
     """
     folder = Folder(out)
-    return status_of(folder, tasks_of(plan_into(folder, spec, accept_changes)[1]))
+    tasks = tasks_of(plan_into(folder, spec, accept_changes)[1])
+    compile_programs(folder, tasks)
+    return status_of(folder, tasks)
 
 
 def plan_into(folder: Folder, path: StrPath, accept_changes: bool) -> tuple[Spec, dict[str, Any]]:
@@ -50,6 +52,12 @@ def plan_into(folder: Folder, path: StrPath, accept_changes: bool) -> tuple[Spec
     for notice in manifest["notices"]:
         warn(notice)
     return spec, manifest
+
+
+def compile_programs(folder: Folder, tasks: list[Task]) -> None:
+    """Compile here, once, what the workers would otherwise race to build."""
+    for engine, name in {(task.cell["settings"]["engine"], task.cell["model"]) for task in tasks}:
+        choose.prepare(engine, folder.read_model(name))
 
 
 @cache
@@ -119,7 +127,7 @@ class _Planner:
             settings = settings | {"engine": self.auto_engine}
         engine = choose.choose_engine(settings["engine"])
         model = self.models.to_fit(settings, truth)
-        choose.prepare(engine, model)
+        _require_possible(model, settings, self.spec.outputs["compute"])
         source = None
         if truth:
             # Truths that differ only in their reporting error share their true counts.
@@ -141,6 +149,23 @@ class _Planner:
             self._names[id(model)] = name = digest(record)
             self.records[name] = record
         return self._names[id(model)]
+
+
+def _require_possible(model: Model, settings: dict[str, Any], compute: list[str]) -> None:
+    """Refuse now what would otherwise fail only in the task."""
+    tuned = settings.keys() & {"adapt_delta", "max_treedepth"}
+    if settings["engine"] == "gibbs" and (
+        tuned or model.family == "negbin" or model.prior.has_cases
+    ):
+        raise BdpremError(
+            "Only Stan fits the negative binomial model, or takes exact prior cases, "
+            "adapt_delta or max_treedepth. Give the hand-coded sampler a [[grid]] of its own."
+        )
+    if "marginal_likelihood" in compute and model.prior.has_cases:
+        raise BdpremError(
+            "A prior with exact cases gives no marginal likelihood. Take that out of compute, or "
+            "build the prior with exact = false."
+        )
 
 
 def _seed(bits: int, *parts: object) -> int:
@@ -177,10 +202,11 @@ def _refuse_changes(folder: Folder, old: dict[str, Any], new: dict[str, Any]) ->
         ]
         for after in map(_comparable, new["cells"])
     )
-    changes += min(differences, key=len)
+    nearest = min(differences, key=len)
+    changed = first_few(changes + nearest) or "the number of replicates, or a model"
     raise BdpremError(
         f"{folder.path} holds {len(lost):,} finished tasks that no longer match the spec. Changed: "
-        f"{first_few(changes) or 'the number of replicates, or a model'}. Use another --out, or "
+        f"{changed}. Use another --out, or "
         "--accept-changes (accept_changes=True) to set those results aside and run what is new."
     )
 

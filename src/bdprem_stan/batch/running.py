@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import time
 
-from ..engines import choose
 from ..errors import BdpremError, require_choice
 from ..runtime import available_cores, progress_bar
 from . import slurm
 from .document import StrPath, require_positive
 from .folder import Folder, Task, tasks_of
 from .local import run_tasks
-from .planning import plan_into
+from .planning import compile_programs, plan_into
 from .states import Status, status_of, survey
-from .worker import load_model
 
 _LONGEST_PAUSE = 30  # seconds between questions to Slurm
 
@@ -57,7 +55,7 @@ def run(
             raise BdpremError(f"There is no task {task!r}. They run from 0 to {len(tasks) - 1}.")
         tasks = [tasks[task]]
     if left := [each for each in tasks if not folder.result(each)]:
-        _compile(folder, left)
+        compile_programs(folder, left)
         if on == "slurm":
             cores = checked.slurm.get("cores", checked.cores or 1)
             slurm.submit(folder, left, checked.slurm, cores)
@@ -68,12 +66,6 @@ def run(
             cores = checked.cores or max(1, available_cores() // workers)
             run_tasks(folder, left, workers=workers, cores=cores, progress=progress)
     return status_of(folder, tasks)
-
-
-def _compile(folder: Folder, tasks: list[Task]) -> None:
-    """Compile here, once, what the workers would otherwise race to build."""
-    for engine, name in {(task.cell["settings"]["engine"], task.cell["model"]) for task in tasks}:
-        choose.prepare(engine, load_model(folder, name))
 
 
 def _wait(folder: Folder, tasks: list[Task], progress: bool) -> None:

@@ -55,7 +55,7 @@ class Job:
 
 def submitted(folder: Folder) -> dict[str, Job]:
     """The latest job that each task was sent in, by the task's ID."""
-    jobs = {}
+    jobs: dict[str, Job] = {}
     for path in sorted(folder.slurm.glob("*.json")):
         record = read_json(path) or {"jobs": []}
         for index, (job_id, tasks) in enumerate(record["jobs"]):

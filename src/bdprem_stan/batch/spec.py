@@ -103,7 +103,7 @@ def read_spec(path: Path) -> Spec:
         raise BdpremError("engine is given both at the top and under [sampling]. Keep one.")
     shared = {key: document[key] for key in [*MODEL_KEYS, "engine"] if key in document} | sampling
 
-    truths, replicates = [], 1
+    truths, replicates = list[Truth](), 1
     if "simulation" in document:
         truths, replicates = read_truths(document["simulation"], shared)
     axes = _axes(document.get("grid", {}))
@@ -165,6 +165,7 @@ def _settings(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
         "reporting": lambda point: point["family"] != "prem",
         "marginalize": lambda point: point["family"] == "bdprem",
         "z_max": lambda point: point["marginalize"] == "truncated",
+        **dict.fromkeys(["adapt_delta", "max_treedepth"], lambda point: point["engine"] != "gibbs"),
     }
     for key, is_used in uses.items():
         if any(map(is_used, points)):

@@ -57,7 +57,7 @@ class Status:
     def __repr__(self) -> str:
         tasks = self.tasks
         counts = ", ".join(f"{count:,} {state}" for state, count in self.counts.items())
-        lines = [f"{len(tasks):,} tasks in {self.folder}: {counts}"]
+        lines = [f"{len(tasks):,} task{'s' * (len(tasks) != 1)} in {self.folder}: {counts}"]
         if doubtful := list(tasks.index[tasks["converged"].eq(False).fillna(False)]):
             lines.append(f"Done but not converged: tasks {first_few(doubtful, _MOST_SHOWN)}")
         queued = tasks[(tasks["state"] == "waiting") & tasks["job"].notna()]
@@ -69,7 +69,7 @@ class Status:
             )
         failures = list(tasks[tasks["state"] == "failed"].groupby("reason", sort=False))
         for reason, group in failures[:_MOST_SHOWN]:
-            lines.append(f"Failed: tasks {first_few(group.index)}. {reason}")
+            lines.append(f"Failed: tasks {first_few(group.index)}. {reason!s}")
             lines += [f"  Log: {log}" for log in group["log"].dropna()[:1]]
         if len(failures) > _MOST_SHOWN:
             lines.append("There are more reasons: `bdprem batch status --all` lists every task.")

@@ -56,7 +56,7 @@ def read_truths(table: dict[str, Any], shared: dict[str, Any]) -> tuple[list[Tru
 
 
 def _values(table: dict[str, Any], prefix: str) -> dict[str, float]:
-    values = {}
+    values: dict[str, float] = {}
     for block in ("alpha", "psi", "D_beta", "D_epsilon"):
         given = table.get(block, {})
         if isinstance(given, dict):

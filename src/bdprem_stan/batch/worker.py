@@ -18,7 +18,6 @@ from datetime import UTC, datetime
 from socket import gethostname
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import psutil
 
@@ -26,31 +25,23 @@ import bdprem_stan
 
 from ..analysis.simulate import simulate
 from ..errors import BdpremError, BdpremWarning
+from ..fit.diagnostics import divergences
 from ..model.model import Model
-from ..model.values import digest
 from ..report.tables import write_csv
 from ..runtime import one_blas_thread
-from .folder import Folder, Task, read_json, write_json
+from .folder import Folder, Task, write_json
 from .planning import versions
 from .spec import SAMPLER_KEYS
 
 _ESTIMATES = {"marginal_likelihood": "log_marginal_likelihood", "loo": "loo"}
 
 
-def load_model(folder: Folder, name: str) -> Model:
-    """A model of the plan."""
-    record = read_json(folder.model(name))
-    if record is None or digest(record) != name:
-        raise BdpremError(f"{folder.model(name)} is damaged or gone. Delete it and run again.")
-    return Model.from_record(record)
-
-
 def task_model(folder: Folder, task: Task) -> Model:
     """The task's model, with its own simulated counts if it is a replicate."""
-    model, source = load_model(folder, task.cell["model"]), task.cell["source"]
+    model, source = folder.read_model(task.cell["model"]), task.cell["source"]
     if source is None:
         return model
-    generator = load_model(folder, source["model"])
+    generator = folder.read_model(source["model"])
     drawn = simulate(generator, task.cell["truth"]["values"], seed=task.data_seed).model.design
     rows = drawn.frame.index.get_indexer(model.design.frame.index)
     return model.with_design(model.design.with_counts(drawn.y[rows]))
@@ -71,11 +62,11 @@ def execute(folder: Folder, task: Task, cores: int) -> None:
         values: dict[str, Any] = {
             "rows": len(model.design.y),
             "converged": bool(fit.converged),
-            "divergences": int(np.sum(fit._posterior.stats.get("diverging", 0))),
+            "divergences": divergences(fit._posterior)[0],
         }
         for wanted, name in _ESTIMATES.items():
             if wanted in cell["compute"]:
-                result = getattr(bdprem_stan, name)(fit)
+                result = getattr(bdprem_stan, name)(fit, cores=cores, progress=False)
                 values |= {name: float(result.estimate), f"{name}_error": float(result.error)}
         kinds = []
         if "true_counts" in cell["compute"]:
