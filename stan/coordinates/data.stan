@@ -3,6 +3,7 @@
 int<lower=0> G; // p + q + r (r + 1) / 2 + e
 vector[G] location;
 matrix[G, G] spread;
+vector<lower=0>[r + e] sd_knee;
 matrix[r, r] effects_basis; // determinant 1; beta = effects_basis * (the first r effects)
 // Subject i's log likelihood in its effects b is near b' pull_i - b' information_i b / 2,
 // where pull_i moves linearly with the other parameters.

@@ -11,9 +11,10 @@ transformed parameters {
   matrix[n, e] epsilon;
   real log_jacobian = 0; // up to a constant
   {
-    // alpha, psi, the effects' log SDs, and atanh of their partial correlations.
+    // alpha, psi, a value for each effect's SD, and atanh of the partial correlations.
     vector[G] theta = location + spread * free;
     int K = r + e;
+    vector[K] log_sd;
     matrix[K, K] precision = rep_matrix(0, K, K);
     if (p > 0) {
       alpha = theta[1:p];
@@ -21,11 +22,18 @@ transformed parameters {
     if (q > 0) {
       psi = theta[(p + 1):(p + q)];
     }
+    for (a in 1:K) {
+      // An SD is linear in theta above its knee, and exponential below. On the log scale, an SD
+      // that may be zero would have a long tail on one side and a wall on the other.
+      real log_softplus = log(log1p_exp(theta[p + q + a]));
+      log_sd[a] = log(sd_knee[a]) + log_softplus;
+      log_jacobian += log_inv_logit(theta[p + q + a]) - log_softplus;
+    }
     if (r > 0) {
       matrix[r, r] L = rep_matrix(0, r, r);
       int at = p + q + K;
       for (a in 1:r) {
-        real log_left = theta[p + q + a];
+        real log_left = log_sd[a];
         log_jacobian += (r + 1) * log_left;
         for (b in 1:(a - 1)) {
           at += 1;
@@ -40,9 +48,9 @@ transformed parameters {
       precision[1:r, 1:r] = crossprod(mdivide_left_tri_low(L, identity_matrix(r)));
     }
     if (e > 0) {
-      D_epsilon[1, 1] = exp(2 * theta[p + q + K]);
+      D_epsilon[1, 1] = exp(2 * log_sd[K]);
       precision[K, K] = inv(D_epsilon[1, 1]);
-      log_jacobian += 2 * theta[p + q + K];
+      log_jacobian += 2 * log_sd[K];
     }
 
     // b_i = V_i pull_i + R_i^-T free_i, where R_i R_i' = V_i^-1 = information_i + precision.

@@ -21,6 +21,5 @@ def import_arviz() -> ModuleType:
         try:
             return import_module("arviz")
         except OSError:
-            with tempfile.TemporaryDirectory() as folder:
-                with patch.dict(os.environ, XDG_CACHE_HOME=folder):
-                    return import_module("arviz")
+            with tempfile.TemporaryDirectory() as own, patch.dict(os.environ, XDG_CACHE_HOME=own):
+                return import_module("arviz")

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...runtime import one_blas_thread
-from .coordinates import Coordinates
+from .coordinates import Coordinates, approximate, plain
 from .problem import Problem
-from .scoring import approximate, plain
 
 if TYPE_CHECKING:
     from ..model import Model

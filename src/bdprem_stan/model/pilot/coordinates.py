@@ -6,6 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
+
+from ..variances import HalfT
+from .problem import Problem, covariance
+from .scoring import covariance_slopes, flat, solve, start
 
 
 @dataclass(frozen=True)
@@ -15,6 +20,7 @@ class Coordinates:
     kind: str  # "pilot" or "plain"
     location: np.ndarray  # (G,)
     spread: np.ndarray  # (G, G)
+    sd_knee: np.ndarray  # (K,), for K = r + e
     effects_basis: np.ndarray  # (r, r)
     information: np.ndarray  # (n, K, K)
     pull: np.ndarray  # (n, K)
@@ -26,6 +32,7 @@ class Coordinates:
             "G": self.location.size,
             "location": self.location,
             "spread": self.spread,
+            "sd_knee": self.sd_knee,
             "effects_basis": self.effects_basis,
             "information": self.information.transpose(1, 2, 0),
             "pull": self.pull.T,
@@ -33,21 +40,57 @@ class Coordinates:
         }
 
 
-def covariance(theta: np.ndarray, r: int, e: int) -> tuple[np.ndarray, np.ndarray]:
-    """The effects' covariance (..., r + e, r + e) and the log Jacobian of the map to it.
+def approximate(problem: Problem) -> Coordinates:
+    """Coordinates in which the pilot's Gaussian is a standard normal."""
+    found = solve(problem)
+    c, theta, V, here = found.c, found.theta, found.V, found.equations
+    c_spread, theta_spread = found.c_spread, found.theta_spread
+    precision = np.linalg.inv(covariance(theta, problem.r, problem.e)[0])
+    # With mu = exp(predictor), uncertainty in the predictor acts as a shift of half its variance.
+    # That variance grows with D, so the variances' parameters act on the rows like covariates.
+    dD = covariance_slopes(problem, theta)
+    lever = np.einsum("ik,ikl->il", problem.random[0], (V @ precision)[problem.subject])
+    covariates = np.einsum("ik,gkl,il->ig", lever, dD, lever) / 2 @ theta_spread
+    on_mean = here.information[:, 0]
+    B = problem.total(np.einsum("ai,aik,ig->ikg", on_mean, problem.random, covariates))
+    C = np.vstack([problem.fixed[a].T * on_mean[a] @ covariates for a in (0, 1)])
+    # And as D grows, each subject's effects take over more of what the coefficients explained.
+    released = np.einsum("ikl,glm,im->ikg", V @ precision, dD, found.b @ precision) @ theta_spread
+    c_follows = -c_spread @ c_spread.T @ (C + flat(here.B).T @ flat(released - V @ B))
+    spread = np.block([[c_spread, c_follows], [np.zeros((theta.size, c.size)), theta_spread]])
+    slope = -here.B @ spread[: c.size]
+    slope[..., c.size :] -= B
+    return _coordinates("pilot", problem, c, theta, spread, here.A, found.pull, slope)
 
-    `theta` (..., size) holds r + e log SDs, then atanh of the first r effects' partial
-    correlations. This mirrors stan/coordinates/parameters.stan.
-    """
-    K = r + e
-    factor, at = np.zeros((*theta.shape[:-1], K, K)), K
-    log_jacobian = (r + 1) * theta[..., :r].sum(axis=-1) + 2 * theta[..., r:K].sum(axis=-1)
-    for a in range(K):
-        log_left = theta[..., a]
-        for b in range(a if a < r else 0):
-            log_sech = np.log(2) - np.logaddexp(theta[..., at], -theta[..., at])
-            factor[..., a, b] = np.tanh(theta[..., at]) * np.exp(log_left)
-            log_left, log_jacobian = log_left + log_sech, log_jacobian + (r - b) * log_sech
-            at += 1
-        factor[..., a, a] = np.exp(log_left)
-    return factor @ factor.swapaxes(-1, -2), log_jacobian
+
+def plain(problem: Problem) -> Coordinates:
+    """Coordinates that know only the covariates' scales and the counts' mean."""
+    c, theta = start(problem)
+    n, K, G = problem.n, problem.r + problem.e, c.size + theta.size
+    nothing = np.zeros((n, K, K)), np.zeros((n, K)), np.zeros((n, K, G))
+    return _coordinates("plain", problem, c, theta, np.eye(G) / 4, *nothing)
+
+
+def _coordinates(
+    kind: str,
+    problem: Problem,
+    c: np.ndarray,
+    theta: np.ndarray,
+    spread: np.ndarray,
+    *by_subject: np.ndarray,
+) -> Coordinates:
+    """Go from the pilot's c and log SDs to the program's alpha, psi and softplus values."""
+    K = problem.r + problem.e
+    sds = slice(c.size, c.size + K)
+    priors = [problem.prior.D_beta] * problem.r + [problem.prior.D_epsilon] * problem.e
+    # The knee, relative to the SD. With few subjects the SD has a long upper tail, and under an
+    # inverse-Wishart it stays clear of zero; a high knee then keeps it on the log scale.
+    knee = np.maximum(0.7 * np.linalg.norm(spread[sds], axis=1), 10 / max(problem.n, 1))
+    knee[[not isinstance(prior, HalfT) for prior in priors]] = 100.0
+    location = np.concatenate([problem.basis @ c, theta])
+    location[sds] = 1 / knee + np.log(-np.expm1(-1 / knee))
+    spread = block_diag(problem.basis, np.eye(theta.size)) @ spread
+    spread[sds] /= (-knee * np.expm1(-1 / knee))[:, None]
+    subjects = (values[: problem.n] for values in by_subject)
+    sd_knee = knee * np.exp(theta[:K])
+    return Coordinates(kind, location, spread, sd_knee, problem.effects_basis, *subjects)

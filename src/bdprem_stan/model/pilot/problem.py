@@ -12,13 +12,13 @@ from scipy.special import expit
 from ...distributions import bd_logpmf
 from ..likelihood import RowLikelihood
 from ..stan_data import effect_rows, prior_cases
-from .coordinates import covariance
 
 if TYPE_CHECKING:
     from ..model import Model
 
-_STENCIL = np.sqrt(3) * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
-_WEIGHTS = np.array([2, 1, 1, 1, 1]) / 6
+# The three-point Gauss-Hermite rule in each of a row's two predictors.
+_NODES = np.sqrt(3) * np.array([np.repeat([-1, 0, 1], 3), np.tile([-1, 0, 1], 3)])
+_WEIGHTS = np.outer([1, 4, 1], [1, 4, 1]).ravel() / 36
 
 
 class Problem:
@@ -81,12 +81,12 @@ class Problem:
         fixed = [matrix @ c[block] for matrix, block in zip(self.fixed, self.blocks, strict=True)]
         return fixed + np.einsum("aik,ik->ai", self.random, b[self.subject])
 
-    def sites(self, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sites(self, mean: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's score (2, rows) and information (2, 2, rows) in its two predictors.
 
-        Both are averaged over the predictors' uncertainty `sd`, by a three-point rule in each.
+        Both are averaged over predictors that are normal, with this mean and lower Cholesky root.
         """
-        log_mean, log_rate = mean[:, None] + sd[:, None] * _STENCIL
+        log_mean, log_rate = mean[:, None] + np.einsum("abi,bs->asi", root, _NODES)
         log_mean += self.offset
         data, cases, rates = np.split(np.arange(self.offset.size), [self.N, self.N + self.K1])
         values = np.hstack(
@@ -96,14 +96,17 @@ class Problem:
                 bd_logpmf(self.rate_cases.Y, self.rate_cases.Z, np.exp(log_rate[:, rates])),
             ]
         )
-        score = (values[[1, 3]] - values[[2, 4]]) / (2 * np.sqrt(3) * sd)
+        # By Stein's identity, E[z f] = root' E[gradient of f].
+        score = (_NODES * _WEIGHTS) @ values
+        score[1] /= root[1, 1]
+        score[0] = (score[0] - root[1, 0] * score[1]) / root[0, 0]
 
         v = expit(log_rate)
         v[:, cases if self.likelihood.family != "prem" else slice(None)] = 0.0
         information = np.einsum("s,absi->abi", _WEIGHTS, _information(np.exp(log_mean), v))
-        bend = 2 * values[0, rates] - values[3, rates] - values[4, rates]
+        bend = ((1 - _NODES[1] ** 2) * _WEIGHTS) @ values[:, rates]
         information[:, :, rates] = 0.0
-        information[1, 1, rates] = np.maximum(bend / (3 * sd[1, rates] ** 2), 0.0)
+        information[1, 1, rates] = np.maximum(bend / root[1, 1, rates] ** 2, 0.0)
         return score, information
 
     def log_variance_prior(self, theta: np.ndarray) -> np.ndarray:
@@ -117,8 +120,28 @@ class Problem:
         return total
 
 
+def covariance(theta: np.ndarray, r: int, e: int) -> tuple[np.ndarray, np.ndarray]:
+    """The effects' covariance (..., r + e, r + e) and the log Jacobian of the map to it.
+
+    `theta` (..., size) holds r + e log SDs, then atanh of the first r effects' partial
+    correlations. This mirrors stan/coordinates/parameters.stan.
+    """
+    K = r + e
+    factor, at = np.zeros((*theta.shape[:-1], K, K)), K
+    log_jacobian = (r + 1) * theta[..., :r].sum(axis=-1) + 2 * theta[..., r:K].sum(axis=-1)
+    for a in range(K):
+        log_left = theta[..., a]
+        for b in range(a if a < r else 0):
+            log_sech = np.log(2) - np.logaddexp(theta[..., at], -theta[..., at])
+            factor[..., a, b] = np.tanh(theta[..., at]) * np.exp(log_left)
+            log_left, log_jacobian = log_left + log_sech, log_jacobian + (r - b) * log_sech
+            at += 1
+        factor[..., a, a] = np.exp(log_left)
+    return factor @ factor.swapaxes(-1, -2), log_jacobian
+
+
 def _information(mu: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """A report's Fisher information on (log mu, log lambda), nearly, with v = lambda / (1 + lambda).
+    """Nearly a report's Fisher information on (log mu, log lambda); v = lambda / (1 + lambda).
 
     It is the quasi-likelihood's mu / (1 + 2 lambda), plus what the report says of the number of
     survivors beyond that. This second part is known for small and for large mu, and is blended.

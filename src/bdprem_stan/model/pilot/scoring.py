@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from .coordinates import Coordinates, covariance
-from .problem import Problem
+from .problem import Problem, covariance
 
 _MOST_STEPS = 60
 _SETTLED = 0.1  # the largest step, in posterior SDs, at which to stop
 _LOST = 3.0  # and the size of a last step that counts as failure
 _LARGEST_MOVE = 1.5  # of a predictor in one step
-_SD_RANGE = 1e-3, 2.0  # of a predictor, for averaging over
+_NUDGE = 0.01  # for differences in the variances' parameters
+_SMALLEST_SD, _LARGEST_SD = 1e-3, 2.0  # of a predictor, for averaging over
 
 
 @dataclass
@@ -30,23 +30,38 @@ class _Linearized:
     C: np.ndarray  # (P, P): on c, with its prior
     b_score: np.ndarray  # (n, K)
     c_score: np.ndarray  # (P,)
+    information: np.ndarray  # (2, 2, rows)
 
 
-def approximate(problem: Problem) -> Coordinates:
-    """Coordinates from the point where scoring settles."""
-    c, theta = _start(problem)
+@dataclass
+class Solution:
+    """Where scoring settled. A spread S has S S' equal to the covariance."""
+
+    c: np.ndarray
+    theta: np.ndarray  # the variances' parameters
+    b: np.ndarray  # the mean of each subject's effects
+    V: np.ndarray  # and their covariance, given c and theta
+    pull: np.ndarray  # V^-1 b
+    c_spread: np.ndarray
+    theta_spread: np.ndarray
+    equations: _Linearized
+
+
+def solve(problem: Problem) -> Solution:
+    """Take damped steps until they are small. A FloatingPointError says that they never were."""
+    c, theta = start(problem)
     b = np.zeros((max(problem.n, 1), problem.r + problem.e))
-    sd = np.full((2, problem.offset.size), 0.1)
+    root = 0.1 * np.eye(2)[..., None] * np.ones(problem.offset.size)
     pace, last = 1.0, np.zeros(c.size + theta.size)
     for step in range(_MOST_STEPS):
-        here = _linearize(problem, c, b, sd)
+        here = _linearize(problem, c, b, root)
         precision = np.linalg.inv(covariance(theta, problem.r, problem.e)[0])
         V = np.linalg.inv(here.A + precision)
         pull = here.b_score + _times(here.A, b)
         VB, b_next = V @ here.B, _times(V, pull)
-        schur = here.C - _flat(here.B).T @ _flat(VB)
+        schur = here.C - flat(here.B).T @ flat(VB)
         c_spread = _spread(schur)
-        c_step = c_spread @ (c_spread.T @ (here.c_score - _flat(here.B).T @ (b_next - b).ravel()))
+        c_step = c_spread @ (c_spread.T @ (here.c_score - flat(here.B).T @ (b_next - b).ravel()))
         shared = VB @ c_spread  # b's uncertainty that comes from c's
         theta_step, theta_information = _variance_step(
             problem, theta, b_next - VB @ c_step, V, V + shared @ shared.swapaxes(1, 2)
@@ -69,37 +84,13 @@ def approximate(problem: Problem) -> Coordinates:
         np.maximum.at(largest, problem.subject, moved)
         c, b = c + c_step, b + b_step * _shrink(largest)[:, None]
         theta = theta + pace * np.clip(theta_step, -0.5, 0.5)
-        sd = np.sqrt(sd * _predictor_sd(problem, V, shared, c_spread))
+        root += 0.7 * (_predictor_root(problem, V, shared, c_spread) - root)
     if not size < _LOST:
         raise FloatingPointError("The pilot did not settle.")
-    slope = np.concatenate([-here.B @ c_spread, np.zeros((*b.shape, theta.size))], axis=-1)
-    return Coordinates(
-        "pilot",
-        np.concatenate([problem.basis @ c, theta]),
-        block_diag(problem.basis @ c_spread, _spread(theta_information)),
-        problem.effects_basis,
-        here.A[: problem.n],
-        pull[: problem.n],
-        slope[: problem.n],
-    )
+    return Solution(c, theta, b_next, V, pull, c_spread, _spread(theta_information), here)
 
 
-def plain(problem: Problem) -> Coordinates:
-    """Coordinates that know only the covariates' scales and the counts' mean."""
-    c, theta = _start(problem)
-    n, K, G = problem.n, problem.r + problem.e, c.size + theta.size
-    return Coordinates(
-        "plain",
-        np.concatenate([problem.basis @ c, theta]),
-        block_diag(problem.basis, np.eye(theta.size)) / 4,
-        problem.effects_basis,
-        np.zeros((n, K, K)),
-        np.zeros((n, K)),
-        np.zeros((n, K, G)),
-    )
-
-
-def _start(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def start(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Least squares on the log counts, a rate of 1, and effects with SD near 0.6."""
     X, rows = problem.fixed[0][: problem.counts.size], slice(problem.counts.size)
     target = np.log(problem.counts + 0.5) - problem.offset[rows]
@@ -111,8 +102,8 @@ def _start(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     return spread @ (spread.T @ score), theta
 
 
-def _linearize(problem: Problem, c: np.ndarray, b: np.ndarray, sd: np.ndarray) -> _Linearized:
-    score, information = problem.sites(problem.predictors(c, b), sd)
+def _linearize(problem: Problem, c: np.ndarray, b: np.ndarray, spread: np.ndarray) -> _Linearized:
+    score, information = problem.sites(problem.predictors(c, b), spread)
     fixed, random, root = problem.fixed, problem.random, problem.prior_root
     weighted = np.einsum("abi,aik->bik", information, random)
     A = problem.total(np.einsum("bik,bil->ikl", weighted, random))
@@ -125,6 +116,7 @@ def _linearize(problem: Problem, c: np.ndarray, b: np.ndarray, sd: np.ndarray) -
         C + root.T @ root,
         problem.total(np.einsum("ai,aik->ik", score, random)),
         c_score + root.T @ (problem.prior_shift - root @ c),
+        information,
     )
 
 
@@ -132,33 +124,44 @@ def _variance_step(
     problem: Problem, theta: np.ndarray, b: np.ndarray, V: np.ndarray, b_covariance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The scoring step for the variances' parameters, and the information on them."""
-    h, K = 0.01, b.shape[1]
-    points = theta + h * np.stack([np.eye(theta.size), -np.eye(theta.size)])
-    up, down = covariance(points, problem.r, problem.e)[0]
-    dD = ((up - down) / (2 * h)).reshape(theta.size, K * K)
+    h, K = _NUDGE, b.shape[1]
+    dD = covariance_slopes(problem, theta).reshape(theta.size, K * K)
     precision = np.linalg.inv(covariance(theta, problem.r, problem.e)[0])
     surplus = precision @ (b.T @ b + b_covariance.sum(axis=0)) @ precision - len(b) * precision
     score = dD @ surplus.ravel() / 2
     Q = (precision - precision @ V @ precision).reshape(len(b), K * K)
     pairs = (Q.T @ Q).reshape(K, K, K, K).transpose(0, 2, 1, 3).reshape(K * K, K * K)
 
-    above, below = problem.log_variance_prior(points)
+    above, below = problem.log_variance_prior(_nudged(theta))
     bend = np.maximum((2 * problem.log_variance_prior(theta) - above - below) / h**2, 0.25)
     bend[:K] += np.maximum(-2 * score[:K], 0)  # a variance pressed toward zero meets a wall
     information = dD @ pairs @ dD.T / 2 + np.diag(bend)
     return np.linalg.solve(information, score + (above - below) / (2 * h)), information
 
 
-def _predictor_sd(
+def _nudged(theta: np.ndarray) -> np.ndarray:
+    return theta + _NUDGE * np.stack([np.eye(theta.size), -np.eye(theta.size)])
+
+
+def covariance_slopes(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """The derivatives of the effects' covariance in each of theta."""
+    up, down = covariance(_nudged(theta), problem.r, problem.e)[0]
+    return (up - down) / (2 * _NUDGE)
+
+
+def _predictor_root(
     problem: Problem, V: np.ndarray, shared: np.ndarray, c_spread: np.ndarray
 ) -> np.ndarray:
-    variance = np.einsum("aik,ikl,ail->ai", problem.random, V[problem.subject], problem.random)
-    for a, block in enumerate(problem.blocks):
-        through_c = problem.fixed[a] @ c_spread[block]
-        for k in np.flatnonzero(problem.random[a].any(axis=0)):
-            through_c -= problem.random[a, :, k, None] * shared[problem.subject, k]
-        variance[a] += np.einsum("ij,ij->i", through_c, through_c)
-    return np.clip(np.sqrt(variance), *_SD_RANGE)
+    """The Cholesky root (2, 2, rows) of the covariance of each row's two predictors."""
+    random, subject = problem.random, problem.subject
+    through_c = np.array([problem.fixed[a] @ c_spread[problem.blocks[a]] for a in (0, 1)])
+    through_c -= np.einsum("aik,ikp->aip", random, shared[subject])
+    both = np.einsum("aip,bip->abi", through_c, through_c)
+    both += np.einsum("aik,bik->abi", random, np.einsum("ikl,bil->bik", V[subject], random))
+    sd = np.sqrt(np.einsum("aai->ai", both)) + _SMALLEST_SD
+    rho = np.clip(both[0, 1] / sd[0] / sd[1], -0.95, 0.95)
+    sd = np.minimum(sd, _LARGEST_SD)
+    return np.array([[sd[0], 0 * rho], [rho * sd[1], np.sqrt(1 - rho**2) * sd[1]]])
 
 
 def _spread(information: np.ndarray) -> np.ndarray:
@@ -176,5 +179,6 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("ikl,il->ik", matrices, vectors)
 
 
-def _flat(blocks: np.ndarray) -> np.ndarray:
+def flat(blocks: np.ndarray) -> np.ndarray:
+    """The subjects' blocks, stacked."""
     return blocks.reshape(blocks.shape[0] * blocks.shape[1], blocks.shape[2])
