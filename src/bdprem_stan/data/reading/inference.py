@@ -21,6 +21,8 @@ from bdprem_stan.data.reading.cells import (
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError
 
+_PADDED = re.compile(r"0\d+")
+
 
 def type_columns(
     columns: dict[str, NDArray[Any]], index: pd.Index, options: Options, delimiter: str = ""
@@ -117,7 +119,10 @@ def _refuse_ambiguous(column: Column) -> None:
 
 
 def _loses_information(cells: list[Any], values: NDArray[np.float64]) -> bool:
-    """Whether these look like identifiers that would merge: 007 and 7, 1.1 and 1.10."""
+    """Whether these look like identifiers that would change or merge: 007, or 1.1 and 1.10."""
+    # 007 is kept even with no 7 in sight: that subject may be in the next file.
+    if any(_PADDED.fullmatch(cell) for cell in cells if isinstance(cell, str) and cell[0] == "0"):
+        return True
     huge = np.flatnonzero(np.abs(values) >= numbers.EXACT_INTEGERS)
     if any(isinstance(cells[place], str) and cells[place].isdigit() for place in huge):
         return True
@@ -125,7 +130,7 @@ def _loses_information(cells: list[Any], values: NDArray[np.float64]) -> bool:
     for place in np.flatnonzero(pd.Index(values).duplicated(keep=False)):
         spellings.setdefault(values[place], set()).add(numbers.spell(cells[place]))
     return any(
-        len(group) > 1 and any(re.fullmatch(r"0\d+|\d+[eE]\d+|\d+[.,][1-9]\d*0", s) for s in group)
+        len(group) > 1 and any(re.fullmatch(r"\d+[eE]\d+|\d+[.,][1-9]\d*0", s) for s in group)
         for group in spellings.values()
     )
 
