@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .analysis.variance import visit_covariance as visit_covariance
     from .data.reading import read_table as read_table
     from .data.wide import from_wide as from_wide
+    from .engines.density import LogDensity as LogDensity
     from .errors import BdpremError as BdpremError
     from .errors import BdpremWarning as BdpremWarning
     from .fit.fit import Fit as Fit
@@ -48,6 +49,7 @@ _HOMES = {
     "BdpremError": "errors",
     "BdpremWarning": "errors",
     "Fit": "fit.fit",
+    "LogDensity": "engines.density",
     "Model": "model.model",
     "Prior": "model.prior",
     "batch": "batch",

@@ -19,6 +19,7 @@ _COMMANDS = {
     "fit": "fit a model to a table, and write the fit, its tables and a report",
     "report": "write one HTML page about saved fits",
     "check": "check a saved fit against the hand-coded sampler, or against your own draws",
+    "export": "write a Stan program and its data, for CmdStan or R",
     "batch": "run many fits from one file, here or on a cluster",
     "doctor": "say what is installed, and how to add CmdStan",
 }

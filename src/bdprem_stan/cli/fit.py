@@ -1,0 +1,38 @@
+"""Fit a model to a table. Writes the saved fit, its tables as CSV, and a report."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..errors import BdpremError, first_few
+from .fitting import RESULTS, add_sampling_options, fit_and_write, output_folder
+from .model_options import add_model_options, load_model
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_model_options(parser)
+    add_sampling_options(parser)
+    parser.add_argument("--out", metavar="DIR", help="the folder for the results")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="print what was read and the model; do not sample"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.out is None and not args.dry_run:
+        raise BdpremError("Give a folder for the results with --out, or look first with --dry-run.")
+    table, model = load_model(args)
+    if not args.dry_run:
+        fit_and_write(model, args, output_folder(args.out, RESULTS, args.file))
+        return 0
+    print(f"Read {len(table):,} rows and {table.shape[1]:,} columns from {args.file}. Used:")
+    for name, column in model.design.frame.items():
+        if name == model.design.group:
+            found = f"{len(model.design.subjects):,} subjects"
+        elif column.dtype.kind in "biuf":
+            found = f"numbers from {column.min():g} to {column.max():g}, mean {column.mean():.3g}"
+        else:
+            found = f"levels {first_few(column.astype('category').cat.categories, 8)}"
+        print(f"  {name}: {found}")
+    print(f"\n{model}")
+    return 0

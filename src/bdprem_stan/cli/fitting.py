@@ -1,0 +1,71 @@
+"""What `demo` and `fit` share: the sampler's options, and the folder of results."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import BdpremError
+
+if TYPE_CHECKING:
+    from ..model.model import Model
+
+_COUNTS = {
+    "seed": "the random seed (default: drawn, and recorded)",
+    "chains": "the number of chains (default: 4)",
+    "draws": "draws to keep from each chain (default: 1000)",
+    "warmup": "transitions to discard from each chain",
+    "cores": "chains to run at once (default: the job's cores)",
+    "max_treedepth": "as in Stan",
+    "thin": "keep one transition in N",
+    "thin_effects": "keep the random effects of one draw in N",
+}
+_TABLES = ("summary", "ratios", "prior", "true_counts", "residuals")
+RESULTS = ("fit.nc", "report.html", *(f"{name}.csv" for name in _TABLES))
+
+
+def add_sampling_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `fit_and_write` reads."""
+    add = parser.add_argument_group("sampling").add_argument
+    add("--engine", choices=["auto", "cmdstan", "stanli", "gibbs"])
+    for name, purpose in _COUNTS.items():
+        add(f"--{name.replace('_', '-')}", type=int, metavar="N", help=purpose)
+    add("--adapt-delta", type=float, metavar="P", help="as in Stan")
+
+
+def output_folder(out: str, names: tuple[str, ...], data: str | None = None) -> Path:
+    """The folder, made and tried before any work. None of `names` in it may be the data file."""
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise BdpremError(
+            f"Cannot write in the folder {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    if data and Path(data).expanduser().resolve() in [(folder / n).resolve() for n in names]:
+        raise BdpremError(f"A result would be written over {data}. Choose another --out.")
+    return folder
+
+
+def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -> None:
+    """Fit, print, and write the results if there is a folder for them."""
+    from ..sampling import sample
+
+    names = ("engine", "adapt_delta", *_COUNTS)
+    fit = sample(model, **{name: getattr(args, name) for name in names})
+    print(fit, flush=True)
+    if folder is None:
+        return
+    from ..report.page import write_report
+    from ..report.tables import write_tables
+
+    saved, *others = (folder / name for name in RESULTS)
+    replacing = saved.exists()
+    fit.save(saved)
+    for stale in others * replacing:  # an earlier fit's tables must not pass for this one's
+        stale.unlink(missing_ok=True)
+    written = [saved, *write_tables(fit, folder), write_report(fit, folder / "report.html")]
+    print(f"\nWrote {', '.join(path.name for path in written)} in {folder}")

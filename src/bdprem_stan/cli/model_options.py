@@ -1,0 +1,61 @@
+"""The options that state a model, for `fit` and `export`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ..errors import BdpremError
+from .data_options import add_data_options, load_data
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..model.model import Model
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    """Add the data file and the options that `load_model` reads."""
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx, Stata, SPSS, SAS or Parquet")
+    add = parser.add_argument_group("the model").add_argument
+    add("--formula", metavar="F", help='such as "y ~ arm + (1 | id)" (default: the paper\'s)')
+    add("--reporting", metavar="F", help='the birth-death rate\'s formula (default: "~ 1")')
+    add("--family", choices=["bdprem", "prem", "negbin"], default="bdprem")
+    add("--prior", metavar="NAME|FILE", help="ps/pe, da, ds, or a prior file")
+    add("--missing", choices=["drop", "error"], default="drop", help="rows with a missing value")
+    add(
+        "--missing-code",
+        action="append",
+        metavar="COLUMN=A,B",
+        help="numbers that mean missing in a column, or in all without COLUMN=; repeat for more",
+    )
+    add("--marginalize", choices=["exact", "truncated"], default="exact")
+    add("--z-max", type=int, metavar="N", help="the truncated sum's bound")
+    add_data_options(parser)
+
+
+def load_model(args: argparse.Namespace) -> tuple[pd.DataFrame, Model]:
+    """The table that was read, and the model of it."""
+    from ..model.model import Model
+    from ..priors.files import apply_prior
+
+    table, codes = load_data(args.file, args), _missing_codes(args.missing_code or [])
+    names = ("family", "reporting", "missing", "marginalize", "z_max")
+    options = {name: getattr(args, name) for name in names} | {"missing_codes": codes}
+    return table, apply_prior(lambda p: Model(table, args.formula, prior=p, **options), args.prior)
+
+
+def _missing_codes(arguments: list[str]) -> Any:
+    codes: dict[str, list[float]] = {}
+    for argument in arguments:
+        column, _, listed = argument.rpartition("=")
+        try:
+            codes.setdefault(column.strip(), []).extend(map(float, listed.split(",")))
+        except ValueError:
+            raise BdpremError(
+                f"--missing-code takes numbers, as in visits=98,99; got {argument!r}. For text, "
+                "use --na-value."
+            ) from None
+    if "" in codes and len(codes) > 1:
+        raise BdpremError("Name the column in every --missing-code, or in none.")
+    return codes.get("", codes) or None

@@ -1,0 +1,52 @@
+"""A model as files for any Stan interface."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+
+from ..runtime import atomic_path
+from .model import Model
+
+FILES = ("model.stan", "data.json", "labels.json", "README.txt")
+_README = """\
+model.stan and data.json need Stan 2.35 or later, and nothing else.
+
+With CmdStan, from its own folder:
+    make FOLDER/model
+    FOLDER/model sample num_chains=4 data file=FOLDER/data.json output file=FOLDER/draws.csv
+
+With R:
+    fit <- cmdstanr::cmdstan_model("model.stan")$sample(data = "data.json")
+    fit$summary("alpha")
+
+The results are alpha, psi, D_beta, D_epsilon, beta and epsilon, on the data's own scale.
+labels.json names their entries in order. `free` and `free_effects` are the sampler's coordinates.
+The priors are in data.json. So are numbers worked out from the counts, so export again after any
+change to the data, and do not edit them there.
+
+{model}
+"""
+
+
+def export(model: Model, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write the program, its data as JSON, the terms' names and a short guide."""
+    design = model.design
+    labels = {
+        "alpha": design.alpha_terms,
+        "psi": design.psi_terms,
+        "D_beta": design.beta_terms,
+        "subjects": design.subjects if design.group else (),
+    }
+    texts = (
+        model.stan_code(),
+        json.dumps(model.stan_data(), default=lambda array: array.tolist(), allow_nan=False),
+        json.dumps(labels, indent=1),
+        _README.format(model=model),
+    )
+    paths = [Path(folder, name) for name in FILES]
+    for path, text in zip(paths, texts, strict=True):
+        with atomic_path(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return paths
