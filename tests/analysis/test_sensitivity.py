@@ -71,7 +71,7 @@ def test_poisson_data_leave_psi_to_its_prior_and_a_wrong_prior_conflicts():
     settings = {"engine": "stanli", "seed": 1, "cores": 1}
     result = sensitivity(model, priors={"weak": "default", "wrong": wrong}, **settings)
     assert list(result.flags.xs("weak", level="prior").index) == ["psi[Intercept]"]
-    assert "nothing of its lower limit" in result.flags["psi[Intercept]", "weak"]
+    assert "not the data, sets its lower limit" in result.flags["psi[Intercept]", "weak"]
     assert result.table.loc[("alpha[x]", "wrong"), "conflict"]
 
 

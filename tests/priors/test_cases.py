@@ -79,7 +79,7 @@ def test_table_3_gives_the_exact_da_prior(exact):
     else:
         table = priors.from_cases(model, TABLE_3_MEAN, **settings).table()
     gaps = table[["mean", "sd"]].iloc[:17] - np.c_[mean, np.sqrt(np.diag(covariance))]
-    print(gaps.abs().max(), table)
+    print(gaps.abs().max())
     assert (gaps.abs() < 0.1).all(axis=None)
 
 

@@ -187,7 +187,7 @@ def _judge(z: np.ndarray) -> dict[str, Any]:
         little = "nothing" if max(contraction, abs(shift)) < _LEAST_CONTRACTION else "little"
         note = f"the data say {little}, and the prior sets both ends of the interval"
     elif open_ends:
-        note = f"the data say nothing of its {open_ends[0]} limit, which the prior sets"
+        note = f"the prior, not the data, sets its {open_ends[0]} limit"
     else:
         note = ""
     flags = {"conflict": conflict, "uninformed": bool(note) and not conflict, "note": note}

@@ -56,7 +56,8 @@ def prior_predictive(
         panel.minorticks_off()
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     axes[0].set_ylabel("Rows with at least this count")
-    style.legend(axes[-1], handles, labels, loc="upper right")
+    # A wild prior's bands fill the panel, so the legend needs a ground of its own.
+    axes[-1].legend(handles, labels, loc="upper right", fontsize="small", edgecolor="none")
     if drawn.capped.any():
         share = f"{drawn.capped.sum():,} of {len(drawn.capped):,}"
         axes[0].set_title(f"Held at $10^9$ in {share} data sets", loc="left", fontsize="small")

@@ -122,8 +122,8 @@ def _read(source: Any) -> dict[tuple[str, str], list[_Study]]:
         filled = np.flatnonzero(~columns.is_blank(column))
         cells = column.iloc[filled]
         values = columns.to_numbers(cells) if name in _NUMBERS and len(cells) else cells
-        for i, value in zip(filled, values.tolist(), strict=True):
-            rows[i][name] = value if name in _NUMBERS else columns.label(value).strip()
+        for i, value in zip(filled.tolist(), values.tolist(), strict=True):
+            rows[i][name] = value if name in _NUMBERS else " ".join(columns.label(value).split())
 
     studies: dict[tuple[str, str], list[_Study]] = {}
     for i, row in enumerate(rows):
@@ -144,7 +144,7 @@ def _read(source: Any) -> dict[tuple[str, str], list[_Study]]:
 def _log_effect(where: str, row: dict[str, Any]) -> tuple[float, float | None]:
     """A row's estimate and standard error on the log scale."""
     if ("estimate" in row) == ("ratio" in row):
-        raise BdpremError(f"{where} needs either estimate (a log effect) or ratio, and not both.")
+        raise BdpremError(f"{where} needs one of estimate (a log effect) and ratio, not both.")
     scale = columns.fold(row.get("scale", "ratio" if "ratio" in row else "log"))
     require_choice(f"{where}: scale", scale, ("ratio",) if "ratio" in row else ("log", "ratio"))
 
