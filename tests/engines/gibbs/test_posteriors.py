@@ -74,14 +74,14 @@ def test_a_step_for_Z_without_its_hastings_correction_is_caught(epil_bdprem, mon
 
 
 @pytest.mark.parametrize(
-    ("subjects", "variance"),
+    ("subjects", "thin", "variance"),
     [
-        (4, HalfT(5, [0.5, 2, 1], eta=1.5, centre=[1, -2])),
-        (2, HalfT(8, [0.5, 2, 1], eta=1)),
-        (4, priors.inverse_wishart(8, [[1, 0.5, 0], [0.5, 2, -1], [0, -1, 3]])),
+        (4, 200, HalfT(5, [0.5, 2, 1], eta=1.5, centre=[1, -2])),
+        pytest.param(2, 2000, HalfT(8, [0.5, 2, 1], eta=1), marks=pytest.mark.slow),
+        (4, 200, priors.inverse_wishart(8, [[1, 0.5, 0], [0.5, 2, -1], [0, -1, 3]])),
     ],
 )
-def test_data_that_say_nothing_give_back_the_prior(subjects, variance):
+def test_data_that_say_nothing_give_back_the_prior(subjects, thin, variance):
     """Zeros at an exposure of exp(-200). This takes in every step but for the likelihood."""
     rng, who = np.random.default_rng(2), np.repeat(np.arange(subjects), 4)
     rows = pd.DataFrame(rng.normal(size=(len(who), 3)), columns=["s", "t", "u"])
@@ -103,7 +103,7 @@ def test_data_that_say_nothing_give_back_the_prior(subjects, variance):
         (0.7 * rng.standard_t(4, n)) ** 2,
     ]
     table = pd.DataFrame(np.column_stack(direct), columns=model.parameter_names)
-    check = cross_check(gibbs(model, warmup=5000, thin=300, chains=2), table)
+    check = cross_check(gibbs(model, warmup=5000, thin=thin, chains=2), table)
     assert check.verdict == "agree", check
 
 

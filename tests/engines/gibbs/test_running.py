@@ -19,7 +19,7 @@ from bdprem_stan.model.cases import ReportingCases
 from bdprem_stan.model.coefficients import Coefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
-SHORT = {"chains": 3, "draws": 10, "warmup": 1000, "thin": 20, "seed": 1, "cores": 1}
+SHORT = {"chains": 3, "draws": 10, "warmup": 2000, "thin": 20, "seed": 1, "cores": 1}
 
 
 @pytest.fixture(scope="module")
@@ -57,11 +57,11 @@ def test_a_fit_gives_its_own_true_counts_in_the_datas_order(model, tmp_path):
     assert "numba" in fit.provenance["versions"]
 
 
-@pytest.mark.parametrize("warmup", [0, 999, 1000])
+@pytest.mark.parametrize("warmup", [0, 1999, 2000])
 def test_any_warmup_gives_a_thinning(model, warmup):
     details = gibbs.run(model, Settings(chains=1, draws=4, warmup=warmup, seed=1)).details
     assert details["warmup"] == warmup
-    assert details["thin"] == 100 if warmup < 1000 else details["thin"] >= 20
+    assert details["thin"] == 100 if warmup < 2000 else details["thin"] >= 20
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_progress_reaches_its_total(model, monkeypatch):
 
     monkeypatch.setattr(schedule, "progress_bar", bar)
     run(model)
-    assert seen == {"Warming up": (3000, 3000), "Sampling": (600, 600)}
+    assert seen == {"Warming up": (6000, 6000), "Sampling": (600, 600)}
 
 
 def test_what_it_cannot_do_is_refused(model):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from .compiled import compiled_inside
 
@@ -50,6 +51,17 @@ def invert(A: np.ndarray) -> tuple[np.ndarray, float]:
         solve_upper(L, inverse[i])
         log_determinant += 2 * math.log(L[i, i])
     return inverse, log_determinant
+
+
+@compiled_inside
+def normal_step(root: np.ndarray, kappa: float, rng: Generator) -> np.ndarray:
+    """A draw from N(0, kappa^2 root root')."""
+    step = np.zeros(len(root))
+    for j in range(root.shape[1]):
+        size = kappa * rng.standard_normal()
+        for i in range(len(step)):
+            step[i] += root[i, j] * size
+    return step
 
 
 @compiled_inside

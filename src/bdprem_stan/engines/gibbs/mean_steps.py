@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .algebra import factorize, normal_log_ratio, solve_lower, solve_upper
+from .algebra import factorize, normal_log_ratio, normal_step, solve_lower, solve_upper
 from .compiled import compiled_inside
 from .parts import Mean, Variance
 from .variance_steps import stretch, stretch_log_ratio
@@ -74,9 +74,7 @@ def step_eta(m: Mean, Z: np.ndarray, kappa: float, rng: Generator) -> float:
 def step_alpha_varying(m: Mean, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     """C.2: one random walk for all of alpha^(V), with eta and alpha^(F) held."""
     p, f = len(m.alpha), m.C.shape[2]
-    step, shift = np.zeros(p), np.zeros(len(m.X))
-    for k in range(f, p):
-        step[k] = kappa * rng.standard_normal()
+    step, shift = normal_step(m.walk, kappa, rng), np.empty(len(m.X))
     for distinct in range(len(m.X)):
         change = 0.0
         for k in range(f, p):

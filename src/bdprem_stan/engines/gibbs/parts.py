@@ -23,6 +23,7 @@ class Mean(NamedTuple):
     CC: np.ndarray  # (r, r, f, f): the sum over i of C[i, j]' C[i, k]
     prior_mean: np.ndarray
     prior_precision: np.ndarray
+    walk: np.ndarray  # (p, p - f): times standard normals and kappa, a step in alpha^(V)
     # The chain's state, and what follows from it.
     alpha: np.ndarray  # (p,)
     beta: np.ndarray  # (n, r)
@@ -39,6 +40,7 @@ class Reporting(NamedTuple):
     W: np.ndarray  # (N, q)
     prior_mean: np.ndarray
     prior_precision: np.ndarray
+    walk: np.ndarray  # (q, q): times standard normals and kappa, a step in psi
     # The chain's state, and what follows from it.
     psi: np.ndarray  # (q,)
     epsilon: np.ndarray  # (n, e)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .algebra import normal_log_ratio
+from .algebra import normal_log_ratio, normal_step
 from .birth_death import log_extinction, log_transition
 from .compiled import compiled_inside
 from .parts import Reporting, Variance
@@ -35,9 +35,8 @@ def refresh_rate(b: Reporting, Z: np.ndarray) -> None:
 @compiled_inside
 def step_psi(b: Reporting, Z: np.ndarray, kappa: float, rng: Generator) -> float:
     """C.6: one random walk for all of psi."""
-    step, shift = np.empty(len(b.psi)), np.zeros(len(Z))
+    step, shift = normal_step(b.walk, kappa, rng), np.zeros(len(Z))
     for k in range(len(step)):
-        step[k] = kappa * rng.standard_normal()
         for row in range(len(Z)):
             shift[row] += b.W[row, k] * step[k]
     log_ratio = normal_log_ratio(b.psi, step, b.prior_mean, b.prior_precision)

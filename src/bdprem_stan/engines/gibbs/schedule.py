@@ -20,7 +20,9 @@ from .study import lay_out
 WARMUP = 50_000
 PAPER_THIN = 100
 _THINS = (20, 30, 50, 70, 100, 150, 200, 300, 500, 700, 1000, 1500, 2000)
-_WATCHED = 500  # draws from the warm-up's second half, from which the thinning is chosen
+# The draws watched in the warm-up: its second quarter shapes the walks, and its second half
+# decides the thinning.
+_WATCHED = 500
 _CORRELATION = 0.35  # allowed between successive draws, about half of which are then effective
 
 
@@ -31,23 +33,32 @@ def run_chains(model: Model, settings: Settings) -> Run:
     chains = [Chain(study, seed, stop) for seed in seeds]
 
     warmup = WARMUP if settings.warmup is None else settings.warmup
-    gap = warmup // (2 * _WATCHED)
+    gap = warmup // (4 * _WATCHED)
     watched = _room(model, len(chains), _WATCHED if gap else 0, _WATCHED)
 
-    def warm_up(k: int) -> None:
-        chains[k].advance(warmup - gap * _WATCHED, adapt=True)
+    def settle(k: int) -> None:
+        chains[k].advance(warmup - 3 * gap * _WATCHED, adapt=True)
         chains[k].record(watched, k, gap, adapt=True)
+
+    def tune(k: int) -> None:
+        chains[k].tuning.tried.fill(0)  # the scales adapt afresh to the new shapes
+        chains[k].record(watched, k, 2 * gap, adapt=True)
         chains[k].tuning.tried.fill(0)
         chains[k].tuning.accepted.fill(0)
 
-    _side_by_side(warm_up, chains, warmup, "Warming up", settings)
-    thin = settings.thin or (choose_thin(watched.parameters(), gap) if gap else PAPER_THIN)
+    with progress_bar("Warming up", warmup * len(chains), settings.progress) as show:
+        _side_by_side(settle, chains, settings.cores, show)
+        if gap:
+            study.shape_walks(watched)
+        _side_by_side(tune, chains, settings.cores, show)
+    thin = settings.thin or (choose_thin(watched.parameters(), 2 * gap) if gap else PAPER_THIN)
     posterior = _room(model, len(chains), settings.draws, settings.thin_effects)
 
     def draw(k: int) -> None:
         chains[k].record(posterior, k, thin, adapt=False)
 
-    _side_by_side(draw, chains, settings.draws * thin, "Sampling", settings)
+    with progress_bar("Sampling", settings.draws * thin * len(chains), settings.progress) as show:
+        _side_by_side(draw, chains, settings.cores, lambda done: show(done - warmup * len(chains)))
     tried = np.sum([chain.tuning.tried for chain in chains], axis=0)
     accepted = np.sum([chain.tuning.accepted for chain in chains], axis=0)
     moves = zip(move_names(model.design.beta_terms), accepted, tried, strict=True)
@@ -91,21 +102,17 @@ def _room(model: Model, chains: int, draws: int, thin_effects: int) -> Posterior
 
 
 def _side_by_side(
-    task: Callable[[int], None], chains: list[Chain], each: int, label: str, settings: Settings
+    task: Callable[[int], None], chains: list[Chain], cores: int, show: Callable[[int], None]
 ) -> None:
-    """Do a task of `each` iterations for every chain. An error or an interrupt stops them all."""
-    before = sum(chain.iterations for chain in chains)
-    with (
-        progress_bar(label, each * len(chains), settings.progress) as show,
-        ThreadPoolExecutor(settings.cores) as pool,
-    ):
+    """Do a task for every chain, showing their iterations. An error or an interrupt stops all."""
+    with ThreadPoolExecutor(cores) as pool:
         try:
             running = {pool.submit(task, k) for k in range(len(chains))}
             while running:
                 finished, running = wait(running, timeout=0.1, return_when=FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
-                show(sum(chain.iterations for chain in chains) - before)
+                show(sum(chain.iterations for chain in chains))
         except BaseException:
             chains[0].stop.set()
             raise

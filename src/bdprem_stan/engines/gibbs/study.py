@@ -15,8 +15,11 @@ from scipy.linalg import solve_triangular
 from ...model.coefficients import Coefficients
 from ...model.model import Model
 from ...model.variances import HalfT, VariancePrior
+from ..posterior import Posterior
 from .parts import Mean, Reporting, Variance
 from .rate_steps import ROW_INFORMATION
+
+_WALK_VARIANCES = 1.0, 100.0  # in working coordinates, whatever a short warm-up suggests
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,19 @@ class Study:
     to_psi: np.ndarray
     to_beta: np.ndarray
     place: np.ndarray  # where each of the design's rows is among the sorted ones
+
+    def shape_walks(self, draws: Posterior) -> None:
+        """Give the walks of alpha^(V) and psi the shape of these draws' covariance.
+
+        The directions that the latent values hold back most then get most of each step.
+        """
+        blocks = (self.mean, self.to_alpha, draws.alpha), (self.reporting, self.to_psi, draws.psi)
+        for part, back, values in blocks:
+            if size := part.walk.shape[1]:
+                working = np.linalg.solve(back, np.concatenate(values).T)[-size:]
+                variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(working)))
+                variances = variances.clip(*_WALK_VARIANCES)
+                part.walk[-size:] = axes * np.sqrt(variances / variances.mean())
 
 
 def lay_out(model: Model) -> Study:
@@ -60,15 +76,15 @@ def lay_out(model: Model) -> Study:
     K = np.diag(np.mean(H**2, axis=0) + 1e-12)
     beta = _effects(H, weight, level - distinct[pattern] @ alpha, K, first)
     CC = np.einsum("ija,ikb->jkab", C, C, optimize=True)
-    arrays = first, distinct, pattern, H, offset, C, CC, *alpha_prior, alpha, beta, K
-    mean = Mean(*map(_plain, (*arrays, weight, weight)))
+    arrays = first, distinct, pattern, H, offset, C, CC, *alpha_prior, np.eye(len(alpha))[:, f:]
+    mean = Mean(*map(_plain, (*arrays, alpha, beta, K, weight, weight)))
 
     information = ROW_INFORMATION * np.where(y > 0, 1.0, 0.3)
     to_psi = _whitener(W, information, prior.psi, np.arange(W.shape[1]))
     W, psi_prior, e = W @ to_psi, _normal(prior.psi, to_psi), int(design.random_rate)
     psi = _shrunk(W, information, np.zeros(len(y)), *psi_prior)
     state = psi, np.zeros((len(beta), e)), np.eye(e), weight, weight, weight
-    reporting = Reporting(*map(_plain, (first, y, W, *psi_prior, *state)))
+    reporting = Reporting(*map(_plain, (first, y, W, *psi_prior, np.eye(len(psi)), *state)))
 
     variances = (_variance(each, len(beta)) for each in (prior.D_beta, prior.D_epsilon))
     return Study(mean, reporting, *variances, to_alpha, to_psi, to_beta, np.argsort(order))
