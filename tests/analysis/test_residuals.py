@@ -15,6 +15,9 @@ def test_table_4_matches_a_direct_calculation_from_draws_of_the_true_counts(clea
     assert list(table.index) == ["below 0.05", "0.05 to 1", "1 and above"]
     bands = [rate < 0.05, (rate >= 0.05) & (rate < 1), rate >= 1]
     for (_, row), band in zip(table.iterrows(), bands, strict=True):
+        assert row["rows"] == band.sum()
+        if not band.any():
+            continue
         y, m = design.y[band], mu[band]
 
         def parts(z, y=y, m=m):
@@ -22,7 +25,6 @@ def test_table_4_matches_a_direct_calculation_from_draws_of_the_true_counts(clea
 
         direct = parts(batches.mean(axis=0)[band])
         error = np.std([parts(z[band]) for z in batches], axis=0, ddof=1) / np.sqrt(20)
-        assert row["rows"] == band.sum()
         assert row["mrse"] == pytest.approx(np.mean((y - m) ** 2))
         assert (abs(row[["measurement", "sampling", "cross_product"]] - direct) < 4 * error).all()
         assert row.filter(like="_share").sum() == pytest.approx(1)

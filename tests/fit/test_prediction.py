@@ -90,7 +90,7 @@ def test_a_reloaded_fit_predicts_the_same(epil_bdprem, tmp_path):
         (NEW.assign(arm="z"), {}, "'arm' has a level.*'z'"),
         (NEW.drop(columns="age"), {}, "no column 'age'"),
         (NEW.assign(age=[1, None]), {}, "'age' is missing"),
-        (NEW.assign(age=1e9), {}, "too extreme to compute in row q"),
+        (NEW.assign(age=1e9), {}, "too extreme to compute in rows q, q"),
         (NEW.assign(id="nobody"), {"subject": "known"}, "'nobody'"),
         (NEW, {"subject": "known"}, "no column 'id'"),
         (NEW, {"subject": "mean"}, "subject='mean'"),

@@ -10,6 +10,7 @@ from browser import CHROMIUM, browser_tab
 from made_fits import FORMULA, REPORTING, alpha, made_fit, trial
 
 from bdprem_stan import BdpremError, BdpremWarning, write_report
+from bdprem_stan.analysis.fits import thinned
 from bdprem_stan.report.blocks import estimate, number
 
 MARKUP = "<img src=x.png>&$"
@@ -92,7 +93,7 @@ def test_bad_diagnostics_come_first(page, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
 def test_several_fits_are_compared(epil_bdprem, epil_prem, tmp_path):
-    path = write_report([epil_bdprem, epil_prem], tmp_path / "two.html")
+    path = write_report([thinned(epil_bdprem, 125), thinned(epil_prem, 125)], tmp_path / "two.html")
     assert "Comparison" in headings(path)
     assert re.search(r"PREM\s+\N{MINUS SIGN}6\d\d\.\d\d \(", words(path))
 

@@ -62,10 +62,10 @@ def thinned(fit: Fit, most: int) -> Fit:
     return replace(fit, _posterior=replace(draws, **parts, stats={}, true_counts=None))
 
 
-def within_budget(fit: Fit, cells: int) -> Fit:
-    """The fit thinned so that rows times draws is about `cells`, but to no fewer than 40 draws."""
+def within_budget(fit: Fit, cells: int, fewest: int) -> Fit:
+    """The fit thinned so that rows times draws is about `cells`, or else to the `fewest` draws."""
     chains = len(fit._posterior.alpha)
-    return thinned(fit, math.ceil(max(cells / len(fit.model.design.y), 40) / chains))
+    return thinned(fit, math.ceil(max(cells / len(fit.model.design.y), fewest) / chains))
 
 
 def draw_count(fit: Fit) -> int:

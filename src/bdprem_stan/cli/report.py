@@ -7,6 +7,8 @@ from pathlib import Path
 
 from ..errors import BdpremError
 
+_SAVED = "fit.nc"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -34,11 +36,12 @@ def run(args: argparse.Namespace) -> int:
     from ..fit.fit import load_fit
     from ..report.page import write_report
 
-    paths = [Path(each).expanduser() for each in args.fits]
+    given = [Path(each).expanduser() for each in args.fits]
+    paths = [path / _SAVED if path.is_dir() else path for path in given]
     if args.name and not len(paths) == len(args.name) == len(set(args.name)):
         raise BdpremError(f"Give a different --name for each of the {len(paths)} fits, or none.")
     at = dict(map(_setting, args.at)) if args.at else None
-    fits = named([load_fit(path / "fit.nc" if path.is_dir() else path) for path in paths])
+    fits = named([load_fit(path) for path in paths])
     names = args.name or _names(paths, list(fits))
     written = write_report(
         dict(zip(names, fits.values(), strict=True)),
@@ -64,7 +67,7 @@ def _setting(text: str) -> tuple[str, str]:
 def _names(paths: list[Path], by_model: list[str]) -> list[str]:
     """Several fits go by their files' names, or else their folders', if those tell them apart."""
     whole = [path.resolve() for path in paths]
-    files = [path.name if path.is_dir() else path.stem for path in whole]
+    files = [path.parent.name if path.name == _SAVED else path.stem for path in whole]
     for names in (files, [path.parent.name for path in whole]):
         if len(set(names)) == len(paths) > 1:
             return names

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..data import Rows
+from ..data.columns import name_rows
 from ..distributions import marginal_sample
 from ..engines.posterior import Posterior
-from ..errors import BdpremError, first_few, require_choice
+from ..errors import BdpremError, require_choice
 from ..model.model import Model
 from .intervals import describe, tails
 from .predictors import row_blocks
@@ -159,8 +160,8 @@ def _exp(logs: np.ndarray, rows: Rows, block: slice) -> np.ndarray:
 
 def _refuse_huge(huge: np.ndarray, rows: Rows, block: slice) -> None:
     if huge.any():
+        where = name_rows(rows.index[block][np.flatnonzero(huge.any(axis=(0, 1)))])
         raise BdpremError(
-            f"The prediction is too extreme to compute in row "
-            f"{first_few(rows.index[block][np.flatnonzero(huge.any(axis=(0, 1)))])}. Check that the covariates "
+            f"The prediction is too extreme to compute in {where}. Check that the covariates "
             "there are in the units of the fitted data, and that the fit has converged."
         )

@@ -13,6 +13,7 @@ from ..analysis.checks import Replicates, replicate
 from ..analysis.fits import require_fit
 from ..analysis.scenarios import listed
 from ..errors import BdpremError, did_you_mean
+from ..fit.diagnostics import LARGEST_R_HAT
 from ..fit.fit import Fit
 from ..fit.intervals import tails
 from . import style
@@ -63,8 +64,8 @@ def draw_rootogram(replicates: Replicates, level: float, ax: Axes | None) -> Axe
 def traces(fit: Fit, parameters: Sequence[str] | None = None, *, ax: Any = None) -> np.ndarray:
     """The chains of some parameters, a panel each.
 
-    `parameters` are rows of `Fit.summary`; by default the six with the smallest effective sample
-    sizes. Long chains are drawn at evenly spaced draws.
+    `parameters` are rows of `Fit.summary`; by default the six that mix least well. Long chains
+    are drawn at evenly spaced draws.
     """
     require_fit(fit)
     summary, names = fit.summary(), fit.model.parameter_names
@@ -89,5 +90,8 @@ def traces(fit: Fit, parameters: Sequence[str] | None = None, *, ax: Any = None)
 
 
 def slowest(fit: Fit, most: int = 6) -> list[str]:
-    """The parameters with the smallest bulk effective sample sizes."""
-    return list(fit.summary()["ess_bulk"].sort_values(na_position="first").index[:most])
+    """The parameters with the worst R-hat if it is too large, and then with the least bulk ESS."""
+    table = fit.summary()
+    table["r_hat"] = table["r_hat"].clip(lower=LARGEST_R_HAT)
+    ranked = table.sort_values(["r_hat", "ess_bulk"], ascending=[False, True], na_position="first")
+    return list(ranked.index[:most])

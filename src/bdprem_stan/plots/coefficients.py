@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..analysis import estimates
-from ..analysis.fits import Fits
+from ..analysis.fits import Fits, named
 from ..analysis.scenarios import listed
 from ..errors import BdpremError, did_you_mean
 from ..fit.fit import Fit
@@ -36,7 +36,8 @@ def forest(
         level: The probability of the equal-tailed intervals.
         ax: The axes to draw on.
     """
-    chosen = estimates.having(fits, part)
+    every = named(fits)
+    chosen = estimates.having(every, part)
     tables = {name: _estimates(fit, part, ratios, level) for name, fit in chosen.items()}
     known = list(dict.fromkeys(term for table in tables.values() for term in table.index))
     shown = sorted(known, key=_is_sd) if terms is None else list(dict.fromkeys(listed(terms)))
@@ -48,11 +49,12 @@ def forest(
 
     ax = style.one_axes(ax, forest_size(len(shown), len(tables)))
     handles = []
-    for k, table in enumerate(tables.values()):
-        rows, look = table.reindex(shown), style.series(k)
+    for k, (name, table) in enumerate(tables.items()):
+        place = list(every).index(name)  # so that a fit looks the same in both parts
+        rows, look = table.reindex(shown), style.series(place)
         y = np.arange(len(shown)) + (k - (len(tables) - 1) / 2) * 0.75 / len(tables)
         ax.hlines(y, rows["lower"], rows["upper"], color=look["color"], linewidth=1.3)
-        look.update(linestyle="", ms=4.5, mfc="white" if k % 2 else look["color"])
+        look.update(linestyle="", ms=4.5, mfc="white" if place % 2 else look["color"])
         handles += ax.plot(rows["point"], y, **look)
     for row in range(0, len(shown), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f4f6", linewidth=0, zorder=0)
@@ -67,15 +69,15 @@ def forest(
     if ratios:
         style.ratio_axis(ax)
     if len(tables) > 1:
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": min(len(tables), 2)}
-        style.legend(ax, handles, list(tables), **place)
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": min(len(tables), 2)}
+        style.legend(ax, handles, list(tables), **above)
     return ax
 
 
 def forest_size(terms: int, fits: int) -> tuple[float, float]:
     """A figure size, in inches, that leaves each interval room."""
     legend = 0.22 * ((fits + 1) // 2) if fits > 1 else 0
-    return 6.8, min(0.8 + legend + terms * (0.15 + 0.075 * fits), 200)
+    return 6.8, min(0.8 + legend + terms * (0.14 + 0.065 * fits), 200)
 
 
 def _is_sd(term: str) -> bool:

@@ -59,9 +59,10 @@ def true_counts(
         panel.set_xlabel("True count" if k >= len(at) - 3 else "")
         panel.set_ylabel("" if k % 3 else "Probability")
         if k == 0:
-            panel.set_ylim(top=1.45 * heights.max())
+            panel.set_yticks([tick for tick in panel.get_yticks() if tick <= heights.max()])
+            panel.set_ylim(top=1.6 * heights.max())
             for line in marks:
-                line.set_ydata([0, 0.72])
+                line.set_ydata([0, 0.66])
             style.legend(panel, marks, ["Report", "Subject's mean"], loc="upper right", borderpad=0)
     return axes
 
@@ -123,7 +124,7 @@ def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
         axis.set_minor_locator(NullLocator())
     ax.set(xlim=(-top / 2500, top), ylim=(-top / 2500, top))
     ax.set(xlabel="True count (posterior mean)", ylabel="Reported count")
-    style.legend(ax, handles, labels, loc="upper left")
+    style.legend(ax, handles, labels, loc="upper left", frameon=True)
     return ax
 
 

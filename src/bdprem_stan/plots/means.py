@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -50,7 +51,10 @@ def trajectories(
     predictions = [fit.predict(table, subject=subject, level=level) for fit in chosen.values()]
 
     axes = style.panels(ax, len(chosen), 2, (4.2, 3.4) if len(chosen) > 1 else (6.4, 3.8))
-    top = 1.05 * max(each[["mean", "upper"]].to_numpy().max() for each in predictions)
+    labels = [] if arm is None else [_arm_label(arm, value) for value in varied[arm]]
+    columns = max(1, 36 // (max(map(len, labels), default=0) + 3))
+    room = 1.05 + min(0.12 * math.ceil(len(labels) / columns), 0.6)  # for the legend
+    top = room * max(each[["mean", "upper"]].to_numpy().max() for each in predictions)
     for panel, name, predicted in zip(axes, chosen, predictions, strict=True):
         lines = predicted.to_numpy().reshape(-1, len(times), 3)
         handles = _draw(panel, times, lines, design, time)
@@ -58,10 +62,14 @@ def trajectories(
         panel.set_ylabel(f"Mean {style.plain(design.response)}")
         if len(chosen) > 1:
             panel.set_title(style.plain(name), fontsize="medium")
-        if arm is not None and panel is axes[0]:
-            labels = [label(value) for value in varied[arm]]
-            style.legend(panel, handles, labels, title=style.plain(arm), title_fontsize="small")
+        if labels and panel is axes[0]:
+            style.legend(panel, handles, labels, loc="upper left", ncols=columns, columnspacing=1)
     return axes
+
+
+def _arm_label(arm: str, value: Any) -> str:
+    """A word stands for itself, but a code such as 1 or B needs its column's name."""
+    return value if isinstance(value, str) and len(value) > 3 else f"{arm} = {label(value)}"
 
 
 def time_and_arm(design: Design, time: str | None, arm: str | None) -> tuple[str, str | None]:
@@ -120,9 +128,9 @@ def _draw(ax: Axes, times: list[Any], lines: np.ndarray, design: Design, time: s
             handles += ax.plot(x, mean, **look, markevery=0.2, markersize=5, linewidth=1.3)
     if few:
         step = len(times) // 13 + 1
-        labels = [style.plain(f"{t:g}" if isinstance(t, float) else t, 18) for t in times[::step]]
+        labels = [style.plain(f"{t:g}" if isinstance(t, float) else t, 26) for t in times[::step]]
         slant: dict[str, Any] = (
-            {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+            {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 44 else {}
         )
         ax.set_xticks(x[::step], labels, **slant)
     return handles

@@ -83,8 +83,9 @@ def histogram(ax: Axes, values: np.ndarray, heights: np.ndarray) -> None:
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], **options: Any) -> None:
-    """A legend without a frame. Labels that start with an underscore are kept."""
-    made = ax.legend(handles, ["x"] * len(labels), frameon=False, fontsize="small", **options)
+    """A legend, by default without a frame. Labels that start with an underscore are kept."""
+    options = {"frameon": False, "edgecolor": FAINT, "fontsize": "small"} | options
+    made = ax.legend(handles, ["x"] * len(labels), **options)
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(plain(label))
 
@@ -94,7 +95,11 @@ def ratio_axis(ax: Axes) -> None:
     ax.set_xscale("log")
     low, high = ax.get_xlim()
     decades = math.log10(high / low)
-    steps = (1, 2, 5) if decades < 3 else (1,)
-    ax.xaxis.set_major_locator(LogLocator(subs=steps if decades > 0.9 else (1, 1.5, 2, 3, 5, 7)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    if decades < 0.6:
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    else:
+        steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 3 else (1,)
+        ax.xaxis.set_major_locator(LogLocator(subs=steps))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.tick_params(axis="x", which="minor", length=0)

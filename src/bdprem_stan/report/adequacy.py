@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.checks import Replicates, replicate
-from ..analysis.evidence.comparison import compare
 from ..analysis.evidence.same_rows import align
-from ..errors import BdpremError, BdpremWarning
+from ..errors import BdpremError, BdpremWarning, warn
 from ..fit.fit import Fit
 from ..plots import style
 from ..plots.checks import draw_rootogram
@@ -34,7 +33,9 @@ _COMPARED = {
 
 def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """The data beside data sets simulated from each fit."""
-    wanted = int(np.clip(_CELLS // max(len(fit.model.design.y) for fit in fits.values()), 40, 1000))
+    wanted = int(
+        np.clip(_CELLS // max(len(fit.model.design.y) for fit in fits.values()), 100, 1000)
+    )
     simulated = {name: replicate(fit, "known", wanted, None) for name, fit in fits.items()}
     tables = {name: each.table() for name, each in simulated.items()}
     table = pd.concat(tables, names=["fit"]).reset_index("fit")
@@ -64,7 +65,7 @@ def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
         "Rootogram: how often each count was reported, and how often it is expected. Bars that "
         "stand out at multiples of five are heaping, which none of these models describes.",
         lambda axes: _rootograms(simulated, axes),
-        (6.4, 3.0) if len(fits) == 1 else (3.6, 2.5),
+        (6.4, 2.6) if len(fits) == 1 else (3.6, 2.2),
         count=len(fits),
         columns=2,
     )
@@ -103,6 +104,8 @@ def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """Log Bayes factors and leave-one-subject-out differences."""
     if len(fits) < 2:
         return
+    from ..analysis.evidence.comparison import compare
+
     reference = next(iter(fits))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BdpremWarning)
@@ -129,7 +132,9 @@ def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
     for each in caught:
         if issubclass(each.category, BdpremWarning):
             yield Text(str(each.message), "note")
-        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+            warn(str(each.message))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def _with_error(value: float, error: float, form: str) -> str:

@@ -15,7 +15,7 @@ from ..data.missing import explain
 from ..datasets import simulated_clear
 from ..fit.fit import Fit
 from ..model.model import FAMILIES
-from .blocks import EMPTY, Block, Table, Text, joined, number, percent
+from .blocks import EMPTY, MINUS, Block, Table, Text, joined, number, percent
 
 _IN_WORDS = {
     "bdprem": (
@@ -64,10 +64,14 @@ def model(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     """Each family in words, and then each distinct design."""
     for family in dict.fromkeys(fit.model.family for fit in fits.values()):
         yield Text(_IN_WORDS[family])
+    # A fit without a rate is described with the first that has one and the same mean.
     alike: dict[tuple[Any, ...], list[str]] = {}
-    for name, fit in fits.items():
-        design = fit.model.design
-        alike.setdefault((design.rows_digest, design.formula, design.reporting), []).append(name)
+    for name in sorted(fits, key=lambda name: fits[name].model.family == "prem"):
+        design = fits[name].model.design
+        key = (design.rows_digest, design.formula, design.reporting)
+        if design.reporting is None and not any(f.model.design.random_rate for f in fits.values()):
+            key = next((each for each in alike if each[:2] == key[:2]), key)
+        alike.setdefault(key, []).append(name)
     described: list[str] = []
     for names in alike.values():
         design = fits[names[0]].model.design
@@ -119,8 +123,9 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
     }
     frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY).rename_axis("Parameter")
     caption = (
-        "Prior means (SDs). alpha are the coefficients of log μ and psi those of log λ; D_beta and "
-        "D_epsilon are the variances of their random effects."
+        "Prior means (SDs), with ∞ where the tails are too heavy for one. Here alpha are the "
+        "coefficients of log μ and psi those of log λ; D_beta and D_epsilon are the variances of "
+        "their random effects."
     )
     if len(fits) == 1:
         frame = frame.set_axis(["Mean (SD)"], axis=1).assign(
@@ -144,7 +149,12 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
 
 
 def _moments(mean: float, sd: float) -> str:
-    return "from cases" if np.isnan(sd) else f"{number(mean)} ({number(sd)})"
+    if np.isnan(sd):
+        return "from cases"
+    plain = 0.1 <= sd < 100 and abs(mean) < 100
+    return "{} ({})".format(
+        *(f"{x:z.2f}".replace("-", MINUS) if plain else number(x) for x in (mean, sd))
+    )
 
 
 def provenance(fits: Mapping[str, Fit]) -> Iterator[Block]:

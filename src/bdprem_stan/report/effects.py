@@ -29,8 +29,8 @@ _READING = {
         "typical subject's mean when every term is zero."
     ),
     "reporting": (
-        "Each ratio multiplies the rate λ. Above 1 it marks noisier reports, not larger ones. The "
-        "intercept is λ itself when every term is zero."
+        "Each ratio multiplies the rate λ. Above 1 it marks more variable reports, not larger "
+        "ones. The intercept is λ itself when every term is zero."
     ),
 }
 
@@ -41,16 +41,17 @@ def estimates(fits: Mapping[str, Fit]) -> Iterator[Block]:
     if any(fit.model.design.psi_terms for fit in fits.values()):
         misreported = any(fit.model.family == "bdprem" for fit in fits.values())
         heading = "The birth-death rate" if misreported else "The overdispersion"
-        yield from _part(having(fits, "reporting"), "reporting", heading)
+        yield from _part(fits, "reporting", heading)
 
 
 def _part(fits: Mapping[str, Fit], part: str, heading: str) -> Iterator[Block]:
     what = "means" if part == "mean" else "rates"
-    tables = {name: ratios(fit, part) for name, fit in fits.items()}
+    tables = {name: ratios(fit, part) for name, fit in having(fits, part).items()}
     yield Text(heading, "heading")
     yield Text(_READING[part])
-    yield _ratio_table(f"Ratios of {what}", tables, "Term")
-    spreads = {name: intervals(sd_draws(fit, part)) for name, fit in fits.items()}
+    whose = f" in “{next(iter(tables))}”" if len(tables) == 1 < len(fits) else ""
+    yield _ratio_table(f"Ratios of {what}{whose}", tables, "Term")
+    spreads = {name: intervals(sd_draws(fits[name], part)) for name in tables}
     if any(len(table) for table in spreads.values()):
         frame = _side_by_side({name: _cells(table, 0) for name, table in spreads.items()}, "SD")
         caption = f"SDs of the subjects' random effects on the log of their {what}"
@@ -62,9 +63,9 @@ def _part(fits: Mapping[str, Fit], part: str, heading: str) -> Iterator[Block]:
     if shown := terms[:_MOST_TERMS_DRAWN]:
         some = f", for the first {len(shown)} of {len(terms)} terms" if shown != terms else ""
         yield picture(
-            f"Ratios of {what}{some}. Points are posterior medians.",
+            f"Ratios of {what}{whose}{some}. Points are posterior medians.",
             lambda axes: plots.forest(fits, part, terms=shown, ratios=True, ax=axes[0]),
-            forest_size(len(shown), len(fits)),
+            forest_size(len(shown), len(tables)),
         )
 
 
@@ -131,7 +132,9 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
     if course is None:
         return
     time, arm, held = course.time, course.arm, course.held
-    fits = _with_columns(fits, [time] if arm is None else [time, arm])
+    every, fits = fits, _with_columns(fits, [time] if arm is None else [time, arm])
+    if left_out := [f"“{name}”" for name in every if name not in fits]:
+        yield Text(f"Left out here, for want of these covariates: {joined(left_out)}.")
     values = [f"{n} = {f'{v:.4g}' if isinstance(v, float) else v}" for n, v in held.items()]
     values[12:] = [f"{len(values) - 12} more at their usual values"] * (len(values) > 12)
     given = f", at {joined(values)}" if held else ""
@@ -139,7 +142,7 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
         f"The mean count of a typical subject{given}. The 95% credible intervals are for the mean, "
         "and single counts vary much more.",
         lambda axes: plots.trajectories(fits, time, arm, at=held, ax=axes),
-        (6.4, 3.4) if len(fits) == 1 else (3.6, 2.9),
+        (6.4, 3.0) if len(fits) == 1 else (3.6, 2.6),
         count=len(fits),
         columns=2,
     )

@@ -27,7 +27,7 @@ _SOURCES = {
 
 def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """The shares of the variance, and the warning that goes with them."""
-    cells, used = {}, {name: within_budget(fit, _CELLS) for name, fit in fits.items()}
+    cells, used = {}, {name: within_budget(fit, _CELLS, 200) for name, fit in fits.items()}
     for name, fit in used.items():
         shares = decompose_variance(fit)[["share", "share_lower", "share_upper"]].drop("total")
         cells[name] = shares.map(percent).apply(lambda row: "{} ({} to {})".format(*row), axis=1)
@@ -60,10 +60,11 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     name = next((name for name, fit in fits.items() if fit.model.family == "bdprem"), None)
     if name is None:
         return
-    fit, used = fits[name], within_budget(fits[name], _CELLS)
+    fit, used = fits[name], within_budget(fits[name], _CELLS, 40)
     means = residuals.row_means(used)
     low, middle, high = np.quantile(means["bd_rate"], [0.1, 0.5, 0.9])
-    rates = list(dict.fromkeys(float(f"{rate:.2g}") for rate in (low, middle, high)))
+    shown = (low, middle, high) if high > 1.25 * low else (middle,)
+    rates = list(dict.fromkeys(float(f"{rate:.2g}") for rate in shown))
     typical = max(int(np.quantile(means["reported"], 0.75)), 2)
     spread = f", and it runs from {number(low, 2)} to {number(high, 2)} over the middle 80% of rows"
     yield Text(
@@ -77,7 +78,7 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
         f"How a true count of {typical:,} (dashed) would be reported, at "
         + ("low to high rates among these rows." if len(rates) > 1 else "this rate."),
         lambda axes: _reports_of(typical, rates, axes),
-        (2.4, 1.9) if len(rates) > 1 else (3.6, 2.1),
+        (2.4, 1.7) if len(rates) > 1 else (3.6, 2.1),
         count=len(rates),
         columns=3,
     )
@@ -87,14 +88,14 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
         "above the line are taken to be over-reported. The larger the rate λ, the further a true "
         "count moves from its report towards the model's mean for that row.",
         lambda axes: draw_reported_against_true(means, axes[0]),
-        (4.8, 4.2),
+        (4.4, 3.6),
     )
     yield picture(
         "Posteriors of some true counts Z, beside the report Y and the mean of the subject's "
         "reports. They are a small, a large and the largest report from each third of the rows, "
         "taken in order of λ.",
         lambda axes: plots.true_counts(fit, identifiers=identifiers, ax=axes),
-        (2.4, 1.9),
+        (2.4, 1.6),
         count=len(example_rows(fit)),
         columns=3,
     )

@@ -18,7 +18,6 @@ from . import adequacy, description, effects, misreporting, sampling
 from .blocks import Block, Section, Text
 
 
-@one_blas_thread()
 def write_report(
     fits: Fits,
     path: str | os.PathLike[str],
@@ -49,7 +48,7 @@ def write_report(
     if comparison:
         adequacy.require_comparable(chosen)
     course = effects.course(chosen, time, arm, at)
-    with atomic_path(path) as scratch:
+    with one_blas_thread(), atomic_path(path) as scratch:
         scratch.touch()  # an unwritable path is found before the work is done
         parts = {
             "The model": description.model(chosen, identifiers),

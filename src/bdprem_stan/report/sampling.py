@@ -76,7 +76,7 @@ def _overview(fits: Mapping[str, Fit]) -> Table:
 def _traces(name: str, fit: Fit, most: int) -> Picture:
     parameters = slowest(fit, most)
     return picture(
-        f"{name}: the chains of the parameters with the smallest effective sample sizes.",
+        f"{name}: the chains of the parameters that mix least well.",
         lambda axes: plots.traces(fit, parameters, ax=axes),
         (3.6, 1.5),
         count=len(parameters),
