@@ -21,6 +21,7 @@ RESOLUTION = 0.3  # samplers agree only if a shift of this many SDs would have b
 _POWER_Z = 1.28  # ... nine times in ten
 _FEWEST_COUNT_DRAWS = 100
 _MOST_COUNT_CELLS = 40_000_000
+_WORDS = {"mean": "mean", "sd": "SD", "lower": "lower end", "upper": "upper end"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +112,7 @@ def _draws(fit: Fit, rows: np.ndarray) -> Draws:
     if not len(rows):
         return Draws(parameters, parameters[..., :0], rows)
     if counts is None:
-        counts = within_budget(fit, _MOST_COUNT_CELLS).sample_true_counts()
+        counts = within_budget(fit, _MOST_COUNT_CELLS, 4 * _FEWEST_COUNT_DRAWS).sample_true_counts()
     if counts.shape[1] < 4:  # too few to split: count the chains as one
         counts = np.resize(counts, (1, max(4, counts[..., 0].size), counts.shape[2]))
     return Draws(parameters, counts if len(rows) == counts.shape[2] else counts[..., rows], rows)
@@ -143,10 +144,10 @@ def _verdict(
     if found:
         worst = pd.concat(table.sort_values("z", key=abs, ascending=False) for table in found)
         places = (
-            f"{what} of {name} ({a:.4g} against {b:.4g})"
+            f"the {_WORDS[what]} of {name} ({a:.4g} against {b:.4g})"
             for (name, what), a, b in zip(worst.index, worst["a"], worst["b"], strict=True)
         )
-        return "disagree", f"Monte Carlo error does not explain the {first_few(places, 3)}."
+        return "disagree", f"Monte Carlo error does not explain {first_few(places, 3)}."
     resolution = (parameters["limit"].iloc[0] + _POWER_Z) * np.sqrt(2 / effective.min())
     if not resolution <= RESOLUTION:
         slowest = parameters.loc[effective.index].iloc[[int(effective.argmin())]]
@@ -161,7 +162,8 @@ def _verdict(
             f"The parameters agree, but the true counts have only about {typical:.0f} effective "
             "draws. Keep more of them, with a smaller thin_effects."
         )
+    unseen = " No true counts were compared." * counts.empty
     return "agree", (
         f"No difference exceeds Monte Carlo error, and a shift of {resolution:.2f} SD in any "
-        f"parameter would very likely have.{' True counts were not compared.' * counts.empty}"
+        f"parameter would very likely have shown.{unseen}"
     )

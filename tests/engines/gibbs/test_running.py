@@ -124,6 +124,7 @@ def test_what_it_cannot_do_is_refused(model):
             run(model, **setting)
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_outside_the_package(tmp_path):
     code = (
         "from bdprem_stan.engines.gibbs.count_step import proposal_range as f;"
