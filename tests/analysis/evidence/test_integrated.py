@@ -112,6 +112,7 @@ def test_counts_in_the_thousands_far_from_the_typical_subject(family):
         ("bdprem", "y ~ t + (1 + t | id)", None, [[1, 0], [-0.3, 1e-8]], 0),
         ("bdprem", "y ~ t + (1 | id)", "~ 1 + (1 | id)", [[1.2]], 1.5),
         ("negbin", "y ~ t + (1 | id)", "~ 1 + (1 | id)", [[1.2]], 1.5),
+        ("bdprem", "y ~ t", "~ 1 + (1 | id)", [], 3.0),
     ],
 )
 def test_random_slopes_and_a_random_rate(family, formula, reporting, root, sd_rate):
@@ -149,7 +150,7 @@ def test_the_stated_error_holds_at_draws_that_did_not_choose_the_rules():
 
 def test_rules_that_do_not_settle_are_warned_of(monkeypatch):
     ladder = integrated.ladder
-    monkeypatch.setattr(integrated, "ladder", lambda d: ladder(d)[:4])
+    monkeypatch.setattr(integrated, "ladder", lambda *effects: ladder(*effects)[:4])
     model = Model(panel(*[[0] * 6] * 20, [3]), "y ~ 1 + (1 | id)", family="prem")
     with pytest.warns(BdpremWarning, match="integrated out only to within"):
         IntegratedLikelihood(model, point("prem", [0.0], root=[[8.0]]))

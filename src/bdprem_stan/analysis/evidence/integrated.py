@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy.special import gammaln
 
 from ...errors import warn
 from ...model.model import Model
 from .draws import Parameters
 from .rows import lay_out
-from .rules import ladder
+from .rules import FEWEST_RULES, ladder
 
 _TRIAL_DRAWS = 20
 _TARGET = 0.005  # for the whole log likelihood
@@ -36,7 +37,7 @@ class IntegratedLikelihood:
     def __init__(self, model: Model, posterior: Parameters, cores: int = 1) -> None:
         design = model.design
         self._rows, self._cores = lay_out(design, model.family), cores
-        self._rules = ladder(len(design.beta_terms) + design.random_rate)
+        self._rules = ladder(len(design.beta_terms), design.random_rate)
         self.size = len(design.subjects)
         # Quadrature is hardest where the variances are largest, so the trial draws span them.
         order = np.argsort(((design.H.T @ design.H) @ posterior.root * posterior.root).sum((1, 2)))
@@ -45,7 +46,7 @@ class IntegratedLikelihood:
         self._anchor = posterior.take(order[[len(order) // 2]])
         trial = posterior.take(order[np.linspace(0, len(order) - 1, _TRIAL_DRAWS).astype(int)])
         self._level = np.zeros(self.size, dtype=int)
-        self._shift, self.error = np.zeros(self.size), 0.0
+        self._shift, self.error = -np.bincount(design.subject, gammaln(design.y + 1)), 0.0
         if len(self._rules) > 1:
             self._choose_rules(trial)
         if not self.error <= _WORTH_A_WARNING:
@@ -61,7 +62,7 @@ class IntegratedLikelihood:
             distance = np.zeros_like(settled)
             waiting = np.ones(self.size, dtype=bool)
             for level, (subjects, values) in enumerate(rungs):
-                if level and len(self._rules[level][1]) > _MOST_WORKING_NODES:
+                if level and self._rules[level].size > _MOST_WORKING_NODES:
                     break
                 values, subjects = values[:, waiting[subjects]], subjects[waiting[subjects]]
                 distance[:, subjects] = settled[:, subjects] - values
@@ -70,7 +71,7 @@ class IntegratedLikelihood:
             spread = distance.sum(axis=1).std(ddof=1)
             if spread <= _TARGET:
                 break
-        self._shift = distance.mean(axis=0)
+        self._shift += distance.mean(axis=0)
         self.error = float(np.hypot(spread, doubt))
 
     def _climb(
@@ -88,7 +89,7 @@ class IntegratedLikelihood:
             settled[:, subjects] = values
             # Rules can agree by chance, the coarsest most of all, so two steps must be small.
             still = np.maximum(np.abs(step), np.abs(before) / 30).max(axis=0) > tolerance
-            subjects = subjects[still[subjects] | (level < 3)]
+            subjects = subjects[still[subjects] | (level + 1 < FEWEST_RULES)]
             if not subjects.size:
                 break
         # Subjects that reached the top unsettled are judged by their last two steps.
@@ -106,7 +107,9 @@ class IntegratedLikelihood:
 
         def run(columns: np.ndarray) -> None:
             rule = self._rules[levels[columns[0]]]
-            out[:, columns] = integrate(self._rows, subjects[columns], *points, *rule)[1:]
+            out[:, columns] = integrate(self._rows, subjects[columns], Parameters(*points), rule)[
+                1:
+            ]
 
         size = min(_SUBJECTS_A_TASK, -(-len(subjects) // (_TASKS_A_CORE * self._cores)))
         groups = (np.flatnonzero(levels == level) for level in np.unique(levels))

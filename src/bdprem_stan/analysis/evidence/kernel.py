@@ -11,12 +11,15 @@ from math import exp, inf, log, log1p, sqrt
 import numpy as np
 
 from ...engines.gibbs.compiled import compiled, compiled_inside
+from .draws import Parameters
 from .rows import BDPREM, PREM, Rows
+from .rules import Rule
 
 # Within these limits on log mu, log lambda and log w nothing overflows. Beyond them the
 # likelihood has reached its limiting form.
 _LARGEST_LOG = 100.0
 _SMALLEST_CURVATURE = 0.25
+_PRIOR_REACH = 7.0  # SDs of epsilon, beyond its mode's own distance from 0
 
 
 @compiled_inside
@@ -158,79 +161,105 @@ def _place(system: np.ndarray, centre: np.ndarray, z: np.ndarray, u: np.ndarray)
             u[k, p] = centre[p] + total / system[p, p]
 
 
-@compiled
-def integrate(
-    rows: Rows,
-    subjects: np.ndarray,
-    alpha: np.ndarray,
-    psi: np.ndarray,
-    root: np.ndarray,
-    sd_rate: np.ndarray,
-    nodes: np.ndarray,
-    log_weights: np.ndarray,
-) -> np.ndarray:
-    """The log likelihoods (draws, subjects), by one rule placed at each integrand's mode.
-
-    The search for each draw's mode starts from the first draw's, so a value depends on no other.
-    """
-    r, d = root.shape[1], nodes.shape[1]
-    out = np.empty((len(alpha), len(subjects)))
-    system, home, mode = np.zeros((d + 1, d)), np.zeros(d), np.zeros(d)
-    trial, u, values = np.zeros((1, d)), np.zeros(nodes.shape), np.zeros(len(nodes))
-    for column, i in enumerate(subjects):
-        first, size = rows.start[i], rows.start[i + 1] - rows.start[i]
-        linear = np.zeros((size, 2 + d))
-        for s in range(len(alpha)):
-            total = 0.0
-            for j in range(size):
-                total += rows.constant[first + j]
-                for p in range(2 + r):
-                    linear[j, p] = 0.0
-                linear[j, 0] = rows.offset[first + j]
-                for p in range(alpha.shape[1]):
-                    linear[j, 0] += rows.X[first + j, p] * alpha[s, p]
-                for p in range(psi.shape[1]):
-                    linear[j, 1] += rows.W[first + j, p] * psi[s, p]
-                for p in range(r):
-                    for q in range(p + 1):
-                        linear[j, 2 + q] += rows.H[first + j, p] * root[s, p, q]
-
-            for p in range(d):
-                mode[p] = home[p] if s else 0.0
+@compiled_inside
+def _find_mode(
+    rows: Rows, i: int, linear: np.ndarray, sd_rate: float, work: np.ndarray, values: np.ndarray
+) -> None:
+    """Newton's method. `work` holds the system, the mode (at first its start) and a spare row."""
+    d = work.shape[1]
+    system, mode, trial = work[: d + 1], work[d + 1], work[d + 2 :]
+    height = -inf
+    for _ in range(200 if d else 0):
+        _derivatives(rows, i, linear, sd_rate, mode, system)
+        decrement = _factorize(system)
+        _place(system, mode, system[d:], trial)
+        if decrement < 0.25:
             height = -inf
-            for _ in range(200 if d else 0):
-                _derivatives(rows, i, linear, sd_rate[s], mode, system)
-                decrement = _factorize(system)
-                _place(system, mode, system[d:], trial)
-                if decrement < 0.25:
-                    height = -inf
-                else:
-                    # A step of over half an SD may overshoot, so it is halved until it climbs.
-                    if height == -inf:
-                        _log_integrand(rows, i, linear, sd_rate[s], mode.reshape(1, d), values)
-                        height = values[0]
-                    for _halving in range(200):
-                        _log_integrand(rows, i, linear, sd_rate[s], trial, values)
-                        if values[0] >= height:
-                            break
-                        for p in range(d):
-                            trial[0, p] = (trial[0, p] + mode[p]) / 2
-                    height = values[0]
-                for p in range(d):
-                    mode[p] = trial[0, p]
-                if decrement < 1e-4:
+        else:
+            # A step of over half an SD may overshoot, so it is halved until it climbs.
+            if height == -inf:
+                _log_integrand(rows, i, linear, sd_rate, work[d + 1 : d + 2], values)
+                height = values[0]
+            for _halving in range(200):
+                _log_integrand(rows, i, linear, sd_rate, trial, values)
+                if values[0] >= height:
                     break
+                for p in range(d):
+                    trial[0, p] = (trial[0, p] + mode[p]) / 2
+            height = values[0]
+        for p in range(d):
+            mode[p] = trial[0, p]
+        if decrement < 1e-4:
+            break
 
-            _place(system, mode, nodes, u)
-            _log_integrand(rows, i, linear, sd_rate[s], u, values)
-            top, mass = -inf, 0.0
-            for k in range(len(nodes)):
-                top = max(top, values[k] + log_weights[k])
-            for k in range(len(nodes)):
-                mass += exp(values[k] + log_weights[k] - top)
+
+@compiled_inside
+def _log_sum(values: np.ndarray, log_weights: np.ndarray) -> float:
+    top, mass = -inf, 0.0
+    for k in range(len(log_weights)):
+        top = max(top, values[k] + log_weights[k])
+    for k in range(len(log_weights)):
+        mass += exp(values[k] + log_weights[k] - top)
+    return top + log(mass) if top > -inf else -inf
+
+
+@compiled_inside
+def _predict(rows: Rows, i: int, at: Parameters, s: int, linear: np.ndarray) -> None:
+    """Fill `linear` for subject i at point s."""
+    first, r = rows.start[i], at.root.shape[1]
+    for j in range(len(linear)):
+        for p in range(2 + r):
+            linear[j, p] = 0.0
+        linear[j, 0] = rows.offset[first + j]
+        for p in range(at.alpha.shape[1]):
+            linear[j, 0] += rows.X[first + j, p] * at.alpha[s, p]
+        for p in range(at.psi.shape[1]):
+            linear[j, 1] += rows.W[first + j, p] * at.psi[s, p]
+        for p in range(r):
+            for q in range(p + 1):
+                linear[j, 2 + q] += rows.H[first + j, p] * at.root[s, p, q]
+
+
+@compiled
+def integrate(rows: Rows, subjects: np.ndarray, at: Parameters, rule: Rule) -> np.ndarray:
+    """The log likelihoods (points, subjects), without the rows' constants.
+
+    A random rate sets how closely the counts pin beta down. So epsilon's nodes are placed about
+    the joint mode, and beta's are placed afresh at each of them. The search for each point's mode
+    starts from the first point's, so a value depends on no other.
+    """
+    r, random_rate = rule.nodes.shape[1], len(rule.rate_nodes) > 1
+    d = r + random_rate
+    out = np.zeros((len(at.alpha), len(subjects)))
+    joint, work, home = np.zeros((d + 3, d)), np.zeros((r + 3, r)), np.zeros(d)
+    u, values = np.zeros((len(rule.nodes), r)), np.zeros(len(rule.nodes))
+    slices = np.zeros(len(rule.rate_nodes))
+    for column, i in enumerate(subjects):
+        linear = np.zeros((rows.start[i + 1] - rows.start[i], 2 + d))
+        for s in range(len(at.alpha)):
+            _predict(rows, i, at, s, linear)
             for p in range(d):
-                mass /= system[p, p]
-                if s == 0:
-                    home[p] = mode[p]
-            out[s, column] = total + top + log(mass) if top > -inf else -inf
+                joint[d + 1, p] = home[p] if s else 0.0
+            centre, scale, reached = 0.0, 1.0, 0.0
+            if random_rate:
+                _find_mode(rows, i, linear, at.sd_rate[s], joint, values)
+                centre, scale = joint[d + 1, r], min(1 / joint[r, r], 1.0)
+            for p in range(r):
+                work[r + 1, p] = joint[d + 1, p]
+            for k, z in enumerate(rule.rate_nodes):
+                epsilon, slices[k] = centre + scale * z, -inf
+                if abs(epsilon) > abs(centre) + _PRIOR_REACH:
+                    continue
+                for j in range(len(linear)):
+                    linear[j, 1] += at.sd_rate[s] * (epsilon - reached)
+                reached = epsilon
+                _find_mode(rows, i, linear, 0.0, work, values)
+                _place(work, work[r + 1], rule.nodes, u)
+                _log_integrand(rows, i, linear, 0.0, u, values)
+                slices[k] = _log_sum(values, rule.log_weights) - epsilon**2 / 2
+                for p in range(r):
+                    slices[k] -= log(work[p, p])
+            out[s, column] = _log_sum(slices, rule.rate_log_weights) + log(scale)
+            for p in range(d if s == 0 else 0):
+                home[p] = joint[d + 1, p] if random_rate else work[r + 1, p]
     return out

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
-from scipy.special import gammaln
 
 from ...data import Design
 from ...distributions.factors import DEGREE, Factors
@@ -33,7 +32,6 @@ class Rows(NamedTuple):
     H: np.ndarray
     W: np.ndarray
     offset: np.ndarray
-    constant: np.ndarray
     span: np.ndarray
     factors: np.ndarray  # a factor's coefficients of w, w^2, w^3 and w^4, then its power
 
@@ -55,7 +53,6 @@ def lay_out(design: Design, family: str) -> Rows:
         H,
         W,
         offset,
-        -gammaln(y + 1),
         np.column_stack([edges[which], edges[which + 1]]),
         np.ascontiguousarray(np.concatenate(tables)),
     )

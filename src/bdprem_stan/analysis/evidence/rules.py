@@ -1,35 +1,74 @@
-"""Ladders of ever finer rules for integrating over d random effects."""
+"""Ladders of ever finer rules for integrating over a subject's random effects."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
-from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, ndtri, roots_hermitenorm
 
-MOST_NODES = 40_000
+_MOST_NODES, FEWEST_RULES = 20_000, 4
 _ORDERS = (3, 5, 7, 10, 15, 22, 33, 50, 75, 112, 170, 250)
 _LARGEST_GRID = 5
 
-Rule = tuple[np.ndarray, np.ndarray]
+Points = tuple[np.ndarray, np.ndarray]
+
+
+class Rule(NamedTuple):
+    """Nodes z (nodes, r) for beta, and nodes for epsilon; a fixed rate has the single node 0.
+
+    In d dimensions, sum(weights f(z)) is near the integral of f divided by (2 pi)^(d/2).
+    """
+
+    nodes: np.ndarray
+    log_weights: np.ndarray
+    rate_nodes: np.ndarray
+    rate_log_weights: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """The number of points at which the integrand is computed."""
+        return len(self.nodes) * len(self.rate_nodes)
 
 
 @cache
-def ladder(d: int) -> tuple[Rule, ...]:
-    """Nodes z and log weights, with sum(weights f(z)) near the integral of f over (2 pi)^(d/2).
+def ladder(r: int, random_rate: bool) -> tuple[Rule, ...]:
+    """The rules for r random effects in the mean, each finer than the last in every direction."""
+    single = np.zeros(1), np.zeros(1)
+    if r == 0 and not random_rate:
+        return (Rule(*_grid(0, 1), *single),)
+    rules: list[Rule] = []
+    for level, points in enumerate(_for_beta(r)):
+        rule = Rule(*points, *(_for_epsilon(level) if random_rate else single))
+        if rule.size > _MOST_NODES and level >= FEWEST_RULES:
+            break
+        rules.append(rule)
+    return tuple(rules)
 
-    They are Gauss-Hermite grids up to five dimensions, and scrambled Sobol points beyond.
+
+def _for_beta(r: int) -> Iterator[Points]:
+    """Gauss-Hermite grids up to five dimensions, and scrambled Sobol points beyond."""
+    if r > _LARGEST_GRID:
+        return (_sobol(r, power) for power in range(5, 15))
+    return (_grid(r, order) for order in _ORDERS)
+
+
+def _for_epsilon(level: int) -> Points:
+    """The trapezoid rule in t, for z = 2 sinh(t / 2).
+
+    The likelihood levels off as the rate goes to 0, which leaves a tail far longer than the
+    curvature at the mode suggests, and longer than Gauss-Hermite nodes reach.
     """
-    if d == 0:
-        return ((np.zeros((1, 0)), np.zeros(1)),)
-    if d > _LARGEST_GRID:
-        return tuple(_sobol(d, power) for power in range(5, 15))
-    grids = (_grid(d, order) for order in _ORDERS)
-    return tuple(takewhile(lambda rule: len(rule[1]) <= MOST_NODES, grids))
+    half = round(6 * 1.4**level)
+    t = np.linspace(-1, 1, 2 * half + 1) * min(1.9 * np.sqrt(half), 10)
+    z = 2 * np.sinh(t / 2)
+    nodes, log_weights = _finish(z[:, None], np.log(np.cosh(t / 2)) - z**2 / 2)
+    return nodes[:, 0].copy(), log_weights
 
 
-def _grid(d: int, order: int) -> Rule:
+def _grid(d: int, order: int) -> Points:
     """The product rule without its corners, which weigh less than the ends of its axes."""
     line, weights = roots_hermitenorm(order)
     weights = np.log(weights / weights.sum())
@@ -44,7 +83,7 @@ def _grid(d: int, order: int) -> Rule:
     return _finish(nodes, log_weights)
 
 
-def _sobol(d: int, power: int) -> Rule:
+def _sobol(d: int, power: int) -> Points:
     """Mirrored pairs from a normal that is a little wider than the standard one."""
     from scipy.stats import qmc
 
@@ -54,6 +93,6 @@ def _sobol(d: int, power: int) -> Rule:
     return _finish(spread * points, (1 - spread**2) * (points**2).sum(axis=1) / 2)
 
 
-def _finish(nodes: np.ndarray, log_weights: np.ndarray) -> Rule:
+def _finish(nodes: np.ndarray, log_weights: np.ndarray) -> Points:
     """Make the rule exact for the normal density itself, and divide that density out."""
     return np.ascontiguousarray(nodes), log_weights - logsumexp(log_weights) + (nodes**2).sum(1) / 2
