@@ -4,6 +4,7 @@
 //   Y ~ BD(Z, lambda)    log lambda = w'psi + epsilon_i              epsilon_i ~ N(0, D_epsilon)
 functions {
   #include functions/birth_death.stan
+  #include functions/products.stan
   #include functions/marginal.stan
   #include functions/random_effects.stan
   #include functions/variance_priors.stan
@@ -12,13 +13,7 @@ data {
   #include data/study.stan
   #include data/priors.stan
   #include coordinates/data.stan
-  // The factors of marginal_kernel's polynomials, which depend on y alone.
-  int<lower=0, upper=N> N_several;
-  array[N_several] int<lower=1, upper=N> several;
-  int<lower=0> F;
-  array[F] int<lower=1, upper=N_several> factor_owner;
-  array[4] vector[F] factor_coefficients;
-  vector[F] factor_power;
+  #include data/factors.stan
 }
 transformed data {
   real log_factorials_y = sum(lgamma(to_vector(y) + 1));

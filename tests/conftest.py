@@ -1,5 +1,6 @@
 import pytest
 from hypothesis import HealthCheck, settings
+from references import reference_model
 
 import bdprem_stan
 
@@ -14,31 +15,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def _fit_epil(family, **model):
-    """The model and prior whose posteriors tests/reference.json holds."""
-    from bdprem_stan.model.coefficients import independent
-    from bdprem_stan.model.variances import InverseWishart
-
-    alpha = dict.fromkeys(["Intercept", "lbase", "progabide", "lage", "V4"], (0, 2.5))
-    psi = dict.fromkeys(["Intercept", "progabide"], (0, 2))
-    prior = bdprem_stan.Prior(
-        independent(alpha, "given"), independent(psi, "given"), InverseWishart(6, 4)
-    )
-    formula = "y ~ lbase + progabide + lage + V4 + (1 | subject)"
-    model = bdprem_stan.Model(
-        bdprem_stan.datasets.epilepsy(), formula, family=family, prior=prior, **model
-    )
-    return bdprem_stan.sample(model, engine="stanli", seed=1)
-
-
 @pytest.fixture(scope="session")
 def epil_bdprem():
-    return _fit_epil("bdprem", reporting="~ progabide")
+    return bdprem_stan.sample(reference_model("epil", "bdprem"), engine="stanli", seed=1)
 
 
 @pytest.fixture(scope="session")
 def epil_prem():
-    return _fit_epil("prem")
+    return bdprem_stan.sample(reference_model("epil", "prem"), engine="stanli", seed=1)
 
 
 @pytest.fixture(scope="session")

@@ -16,9 +16,7 @@ transformed parameters {
     int K = r + e;
     vector[K] log_sd;
     matrix[K, K] precision = rep_matrix(0, K, K);
-    if (p > 0) {
-      alpha = theta[1:p];
-    }
+    alpha = theta[1:p];
     if (q > 0) {
       psi = theta[(p + 1):(p + q)];
     }

@@ -1,8 +1,20 @@
 /**
- * The negative binomial with mean mu and variance mu (1 + 2 lambda), whose shape is
- * mu / (2 lambda). Beyond a shape of e^36 it is the Poisson to double precision.
+ * The sum over rows of log(y! P(y)), for the negative binomial with mean mu and variance
+ * mu (1 + 2 lambda). With w = 2 lambda / mu, the inverse of its shape,
+ *
+ *   y! P(y) = (1 + 2 lambda)^(-1/w) (mu / (1 + 2 lambda))^y prod_{k=1..y-1} (1 + k w).
+ *
+ * Unlike neg_binomial_2_lpmf, this keeps its gradient as lambda goes to 0. `several` lists the
+ * rows with y >= 2.
  */
-real nb1_lpmf(array[] int y, vector log_mu, vector log_lambda) {
+real nb1_kernel(array[] int y, vector log_mu, vector log_lambda, array[] int several,
+                array[] int owner, array[] vector c, vector power) {
+  vector[size(y)] log1p_odds = log1p_exp(log_lambda + log2());
   vector[size(y)] log_shape = log_mu - log_lambda - log2();
-  return neg_binomial_2_log_lpmf(y | log_mu, exp(log_shape));
+  real log_p = dot_product(to_vector(y), log_mu - log1p_odds)
+               - dot_product(exp(log_shape), log1p_odds);
+  if (size(several) > 0) {
+    log_p += log_products(-log_shape[several], owner, c, power);
+  }
+  return log_p;
 }

@@ -1,10 +1,7 @@
 /** x'coefficients + h'effects[subject], for each row. */
 vector linear_predictor(matrix X, vector coefficients, matrix H, matrix effects,
                         array[] int subject) {
-  vector[rows(X)] total = rep_vector(0, rows(X));
-  if (cols(X) > 0) {
-    total = X * coefficients;
-  }
+  vector[rows(X)] total = X * coefficients;
   for (a in 1:cols(H)) {
     total += H[ : , a] .* col(effects, a)[subject];
   }

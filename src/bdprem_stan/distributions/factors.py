@@ -2,7 +2,8 @@
 
 With w = 1 / x, the sum over j of C(y-1, j-1) x^j / j! is x^y Q_y(w) / y!, and
 Q_y(w) = prod_k (1 + r_k w), where the r_k are the y - 1 roots of the Laguerre polynomial
-L^(1)_{y-1}. Four roots at a time make one quartic factor, so that a row needs few logarithms.
+L^(1)_{y-1}. The NB1 probability holds a product of the same form, whose r_k are 1, ..., y - 1.
+Four roots at a time make one quartic factor, so that a row needs few logarithms.
 
 Past `_MOST_ROOTS`, log Q_y is instead a weighted sum of log1p(r w) over a few dozen fixed r. As a
 function of log r that term is analytic within pi of the real line, so the error falls
@@ -34,11 +35,11 @@ class Factors:
     power: np.ndarray
 
     @classmethod
-    def of(cls, y: np.ndarray) -> Factors:
-        """The factors of these reports."""
+    def of(cls, y: np.ndarray, *, negbin: bool = False) -> Factors:
+        """The factors of these reports, in the BDPREM or else in the NB1 model."""
         several = np.flatnonzero(y >= 2)
         values, which = np.unique(y[several], return_inverse=True)
-        tables = [_factors(int(value)) for value in values]
+        tables = [_factors(int(value), negbin) for value in values]
         sizes = np.array([len(table) for table in tables], dtype=np.int64)
         counts = sizes[which]
         owner = np.repeat(np.arange(several.size), counts)
@@ -48,7 +49,7 @@ class Factors:
         return cls(several, owner, rows[:DEGREE], rows[DEGREE])
 
     def log_q(self, log_w: np.ndarray) -> np.ndarray:
-        """log Q for each row, given log(lambda / theta) with the rows on the last axis."""
+        """log Q for each row, given log w with the rows on the last axis."""
         out = np.zeros(log_w.shape)
         if self.several.size:
             w = np.exp(log_w[..., self.several])[..., self.owner]
@@ -63,13 +64,13 @@ class Factors:
 
 
 @lru_cache(maxsize=20_000)
-def _factors(y: int) -> np.ndarray:
+def _factors(y: int, negbin: bool) -> np.ndarray:
     """One row a factor: its coefficients, then its power."""
     if y - 1 > _MOST_ROOTS:
-        roots, powers = _fitted_roots(y)
+        roots, powers = _fitted_roots(y, negbin)
         return np.column_stack([roots, np.zeros((roots.size, DEGREE - 1)), powers])
     k = np.arange(1, y)
-    roots = eigvalsh_tridiagonal(2.0 * k, np.sqrt(k[:-1] * k[1:]))
+    roots = k if negbin else eigvalsh_tridiagonal(2.0 * k, np.sqrt(k[:-1] * k[1:]))
     groups = np.pad(roots, (0, -roots.size % DEGREE)).reshape(DEGREE, -1)
     product = np.zeros((DEGREE + 1, groups.shape[1]))
     product[0] = 1.0
@@ -78,11 +79,20 @@ def _factors(y: int) -> np.ndarray:
     return np.column_stack([*product[1:], np.ones(groups.shape[1])])
 
 
-def _fitted_roots(y: int) -> tuple[np.ndarray, np.ndarray]:
+def _fitted_roots(y: int, negbin: bool) -> tuple[np.ndarray, np.ndarray]:
     log_roots, log_w, (left, singular, right) = _fitting_problem(y.bit_length())
-    reports = np.full(log_w.size, y)
-    log_q = survivors.summarize(reports, -log_w)[0] + y * log_w + gammaln(y + 1)
+    if negbin:
+        log_q = _log_rising(y, np.exp(-log_w))
+    else:
+        log_q = survivors.summarize(np.full(log_w.size, y), -log_w)[0] + y * log_w + gammaln(y + 1)
     return np.exp(log_roots), right.T @ (left.T @ log_q / singular)
+
+
+def _log_rising(y: int, shape: np.ndarray) -> np.ndarray:
+    """The sum of log1p(k / shape) over k < y, by Stirling's series where log-gammas would cancel."""
+    rest = [(1 / 12 - 1 / (360 * at**2)) / at for at in (shape + y, shape)]
+    stirling = (shape + y - 0.5) * np.log1p(y / shape) - y + rest[0] - rest[1]
+    return np.where(shape > 1e3, stirling, gammaln(shape + y) - gammaln(shape) - y * np.log(shape))
 
 
 @lru_cache

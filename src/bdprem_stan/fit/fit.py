@@ -107,7 +107,7 @@ class Fit:
             [
                 f"{FAMILIES[self.model.family]}: {chains} chains of {draws:,} draws by "
                 f"{self.provenance['engine']}, seed {self.provenance['seed']}",
-                self.model.design.describe(),
+                self.model.describe(),
                 "",
                 table.to_string(formatters=formats, float_format="{:#.3g}".format),  # type: ignore[arg-type]
                 *(f"Warning: {warning}" for warning in self.warnings),

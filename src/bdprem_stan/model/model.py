@@ -130,8 +130,14 @@ class Model(Recorded):
 
     def __repr__(self) -> str:
         how = f" ({self.marginalize} sum over the true counts)" if self.family == "bdprem" else ""
-        lines = [FAMILIES[self.family] + how, self.design.describe(), "", "Prior", repr(self.prior)]
+        lines = [FAMILIES[self.family] + how, self.describe(), "", "Prior", repr(self.prior)]
         return "\n".join([*lines, *(f"Note: {notice}" for notice in self.notices)])
+
+    def describe(self) -> str:
+        """The formulas, the sizes, the rows dropped and the reference levels."""
+        design, rate = self.design, "Dispersion" if self.family == "negbin" else "Reporting"
+        reporting = [f"{rate}: {design.reporting}"] if design.reporting else []
+        return "\n".join([f"Mean: {design.formula}", *reporting, design.describe()])
 
     def to_record(self) -> dict[str, Any]:
         parts = {"design": self.design.to_record(), "prior": self.prior.to_record()}

@@ -57,12 +57,12 @@ def stan_data(model: Model) -> dict[str, Any]:
     }
     if model.marginalize == "truncated":
         return data | {"z_max": bounds(design, model.z_max)}
-    return data | factor_data(design.y) if model.family == "bdprem" else data
+    return data if model.family == "prem" else data | factor_data(design.y, model.family)
 
 
-def factor_data(y: np.ndarray) -> dict[str, Any]:
-    """What the exact program needs to know of the reports."""
-    factors = Factors.of(y)
+def factor_data(y: np.ndarray, family: str) -> dict[str, Any]:
+    """What the exact BDPREM and the NB1 model need to know of the reports."""
+    factors = Factors.of(y, negbin=family == "negbin")
     return {
         "N_several": factors.several.size,
         "several": factors.several + 1,

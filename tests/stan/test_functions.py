@@ -1,0 +1,119 @@
+"""The Stan functions' values and gradients, one row at a time."""
+
+import numpy as np
+import pytest
+import stanli
+from oracles import REFERENCE, marginal_with_slopes
+from scipy import special, stats
+
+from bdprem_stan.engines.stanli import parsed
+from bdprem_stan.model.programs import expand
+from bdprem_stan.model.stan_data import factor_data
+
+LOG_RATES = [-30, -12, -3, 0, 2, 12, 30]
+
+
+def program(files, data, term, **values):
+    """A function of (log mean, log rate) that gives `term` and its gradient."""
+    includes = "".join(f"#include functions/{name}.stan\n" for name in files)
+    code = (
+        f"functions {{\n{includes}}}\ndata {{ {data} }}\n"
+        f"parameters {{ vector[1] log_mu; vector[1] log_lambda; }}\nmodel {{ target += {term}; }}"
+    )
+    model = stanli.Model(mir=parsed(expand(code)), data=values)
+
+    def evaluate(log_mean, log_rate):
+        value, gradient = model.log_prob_grad([log_mean, log_rate])
+        return value, *gradient
+
+    return evaluate
+
+
+def exact(y, family="bdprem"):
+    file, kernel = ("marginal",) * 2 if family == "bdprem" else ("negative_binomial", "nb1")
+    return program(
+        ["products", file],
+        "int y; int N_several; array[N_several] int several; int F; array[F] int factor_owner;"
+        "array[4] vector[F] factor_coefficients; vector[F] factor_power;",
+        kernel + "_kernel({y}, log_mu, log_lambda, several, factor_owner, factor_coefficients,"
+        "factor_power) - lgamma(y + 1)",
+        y=y,
+        **factor_data(np.array([y]), family),
+    )
+
+
+def truncated(y, z_max):
+    return program(
+        ["birth_death", "truncated"],
+        "int y; int z_max; } transformed data { vector[z_max + 1] table = log_factorials(z_max);"
+        "matrix[z_max, max(y, 1)] pascal = pascal_triangle(z_max, max(y, 1));",
+        "truncated_lpmf(y | log_mu[1], log_lambda[1], z_max, table, pascal)",
+        y=y,
+        z_max=z_max,
+    )
+
+
+def birth_death(y, z):
+    term = "birth_death_lpmf(y | z, log_lambda[1], log_factorials(max(y, z)))"
+    return program(["birth_death"], "int y; int z;", term, y=y, z=z)
+
+
+@pytest.mark.parametrize("case", REFERENCE["bd_logpmf"])
+def test_birth_death_reference(case):
+    value = birth_death(case["y"], case["z"])(0, np.log(case["rate"]))[0]
+    assert value == pytest.approx(case["value"], abs=1e-9)
+
+
+@pytest.mark.parametrize("case", REFERENCE["marginal_logpmf"])
+def test_marginal_reference(case):
+    at, expected = np.log([case["mean"], case["rate"]]), pytest.approx(case["value"], abs=1e-9)
+    assert exact(case["y"])(*at)[0] == expected
+    if case["y"] <= 300:
+        assert truncated(case["y"], case["y"] + 200)(*at)[0] == expected
+
+
+@pytest.mark.parametrize("y", [0, 1, 2, 5, 6, 47, 128, 129, 3000, 100_000])
+def test_exact_over_the_range_of_rates(y):
+    evaluate = exact(y)
+    for log_rate in LOG_RATES if y < 10_000 else (-30, 0, 30):
+        for log_mean in (np.log(y + 1), -3) if y < 10_000 else (np.log(y),):
+            expected = marginal_with_slopes(y, log_mean, log_rate)
+            # Terms as large as 60 y cancel, and each is rounded.
+            tolerance = max(1e-9, 1e-12 * y)
+            assert evaluate(log_mean, log_rate) == pytest.approx(expected, abs=tolerance, rel=1e-12)
+
+
+@pytest.mark.parametrize("family", ["bdprem", "negbin"])
+def test_wild_values_never_look_probable(family):
+    for at in [(-130, 110), (-400, 300), (-900, 0)]:
+        assert exact(9, family)(*at)[0] < -100
+
+
+@pytest.mark.parametrize(("y", "z_max"), [(0, 150), (1, 150), (2, 150), (60, 250), (420, 1100)])
+def test_truncated_over_the_range_of_rates(y, z_max):
+    evaluate = truncated(y, z_max)
+    for log_rate in LOG_RATES:
+        for log_mean in (np.log(y + 1), -3):
+            expected = marginal_with_slopes(y, log_mean, log_rate)
+            assert evaluate(log_mean, log_rate) == pytest.approx(expected, abs=1e-9, rel=1e-12)
+
+
+@pytest.mark.parametrize("y", [0, 3])
+def test_truncated_stops_at_its_bound(y):
+    z = np.arange(5)
+    reports = [np.exp(birth_death(y, int(each))(0, 0.3)[0]) if each or not y else 0 for each in z]
+    expected = np.log(stats.poisson.pmf(z, 6) @ reports)
+    assert truncated(y, 4)(np.log(6), 0.3)[0] == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("y", [0, 1, 9, 2000])
+def test_negative_binomial_over_the_range_of_rates(y):
+    evaluate = exact(y, "negbin")
+    for log_rate in LOG_RATES:
+        odds, mean, k = 2 * np.exp(log_rate), y + 2.0, np.arange(y)
+        steps = mean + k * odds
+        spent = mean * np.log1p(odds) / odds
+        value = np.log(steps).sum() - special.gammaln(y + 1) - y * np.log1p(odds) - spent
+        by_rate = np.sum(k * odds / steps) - (y * odds + mean) / (1 + odds) + spent
+        expected = value, np.sum(mean / steps) - spent, by_rate
+        assert evaluate(np.log(mean), log_rate) == pytest.approx(expected, abs=2e-9)
