@@ -42,7 +42,8 @@ def agreement(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
 
     handles = []
     for k in range(len(_NAMES)):
-        look = style.series(k) | {"linestyle": "", "mfc": "white" if k % 2 else None}
+        look = style.series(k)
+        look.update(linestyle="", mfc="white" if k % 2 else look["color"])
         y = np.arange(len(shown)) + (k - 1.5) * 0.13
         handles += ax.plot(z[shown, k].clip(-edge, edge), y, **look, markersize=4.5)
         y = last + 0.5 + 0.6 * k + np.linspace(0, 0.45, len(counts))

@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -32,13 +32,11 @@ def compiled_inside(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    decorate = numba.njit(
-        cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-    )
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
     try:
-        return decorate(function)
+        return cast(Function, numba.njit(function, **options))
     finally:
         config.CACHE_DIR = theirs

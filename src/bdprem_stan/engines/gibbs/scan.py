@@ -54,7 +54,7 @@ def first_tuning(m: Mean, b: Reporting) -> Tuning:
 
 
 @compiled_inside
-def _tally(t: Tuning, move: int, accepted: float, adapt: bool) -> None:
+def _tally(t: Tuning, move: int | np.integer, accepted: float, adapt: bool) -> None:
     """Count a move, and in the warm-up adapt its scale as in section 3.3, with t(m) = sqrt(m).
 
     The rule is applied to log kappa, since kappa itself could go negative. It takes the latest

@@ -86,8 +86,8 @@ def lay_out(model: Model) -> Study:
     state = psi, np.zeros((len(beta), e)), np.eye(e), weight, weight, weight
     reporting = Reporting(*map(_plain, (first, y, W, *psi_prior, np.eye(len(psi)), *state)))
 
-    variances = (_variance(each, len(beta)) for each in (prior.D_beta, prior.D_epsilon))
-    return Study(mean, reporting, *variances, to_alpha, to_psi, to_beta, np.argsort(order))
+    D_beta, D_epsilon = (_variance(each, len(beta)) for each in (prior.D_beta, prior.D_epsilon))
+    return Study(mean, reporting, D_beta, D_epsilon, to_alpha, to_psi, to_beta, np.argsort(order))
 
 
 def time_fixed(
