@@ -23,6 +23,7 @@ def on_rows(fit, data, group="subject"):
     return replace(fit, model=Model(data, formula, family="prem", prior=fit.model.prior))
 
 
+@pytest.mark.filterwarnings("ignore:.*Pareto k")
 def test_the_table_holds_each_fits_results_and_their_differences(epil_bdprem, epil_prem):
     fits = {"plain": epil_prem, "misreported": epil_bdprem}
     table = compare(fits, reference="plain", method="chib", seed=3, draws=1000)
@@ -39,6 +40,7 @@ def test_the_table_holds_each_fits_results_and_their_differences(epil_bdprem, ep
     assert (table.iloc[1, :4] == 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*Pareto k")
 def test_unnamed_fits_take_their_families_and_the_best_is_the_reference(epil_bdprem, epil_prem):
     table = compare(epil_prem, epil_bdprem, draws=1000)
     assert list(table.index) == ["BDPREM", "PREM"]

@@ -40,10 +40,12 @@ def test_it_agrees_with_real_refits_for_the_hardest_subjects(request, fit, ranks
     for subject, found in loo(fit, cores=1).subjects["elpd"].iloc[ranks].items():
         refit = refit_without(fit, subject, cores=1)
         expected, noise = predictive_density(refit, fit.model.design, subject)
+        print(f"subject {subject}: {found:.3f} by PSIS, {expected:.3f} by a refit")
         # Both sides have Monte Carlo error, and importance sampling's is the larger.
         assert found == pytest.approx(expected, abs=0.02 + 8 * noise), subject
 
 
+@pytest.mark.filterwarnings("ignore:.*Pareto k")
 def test_arviz_compares_the_results(epil_bdprem, epil_prem):
     results = {"prem": loo(epil_prem, draws=1000), "bdprem": loo(epil_bdprem, draws=1000)}
     table = import_arviz().compare(results)

@@ -35,6 +35,7 @@ METHODS = ["bridge", "chib"]
 def assert_matches_reference(fit, study, method):
     found = log_marginal_likelihood(fit, method, cores=1)
     gap = abs(found.estimate - REFERENCE[study][fit.model.family]["log_marginal_likelihood"])
+    print(study, fit.model.family, found)
     assert gap <= min(0.1, 4 * found.error + 0.02), found
     assert 0 < found.error < 0.03
 

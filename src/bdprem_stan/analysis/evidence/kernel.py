@@ -2,6 +2,7 @@
 
 A subject's random effects are `root @ u` with u standard normal, so nothing is singular as D goes
 to 0. With a random rate, the last coordinate of u is epsilon's. rows.py states the likelihood.
+The loops share one file because numba's cache notices edits only to a function's own.
 """
 
 from __future__ import annotations
