@@ -1,0 +1,144 @@
+"""Measure every speed target side by side, in one run. docs/speed.md holds the results.
+
+    pip install ".[benchmark]"          (Python 3.12 or later, for Bambi)
+    python benchmarks/speed.py [SECTION ...] [--seeds 3]
+
+ESS is the smallest bulk ESS among alpha, psi and the variances. A fit's time is that of the whole
+call with default settings, from the frame to the summary. Each engine has its own process, and a
+short untimed fit first. CmdStan is measured where it is installed.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import measures
+import numpy as np
+import pandas as pd
+
+from bdprem_stan.engines import choose, cmdstan
+from bdprem_stan.runtime import available_cores
+
+
+def apart(function, *arguments):
+    """Run in a new process, so that peak memory and caches are the measurement's own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def show(rows):
+    print(pd.DataFrame(rows).T.to_string(float_format="{:.4g}".format), flush=True)
+
+
+def target(name, value, least=None, most=None):
+    met = value >= least if most is None else value <= most
+    bound = f"at least {least}" if most is None else f"at most {most}"
+    print(f"  {name}: {value:.3g} ({bound}: {'met' if met else 'MISSED'})", flush=True)
+
+
+def race(study, engines, seeds):
+    """Each engine's medians over the seeds."""
+    medians = {}
+    for engine in engines:
+        runs = pd.DataFrame(apart(measures.fits, study, engine, seeds))
+        runs["ess/s"], runs["ess/cpu s"] = runs["ess"] / runs["s"], runs["ess"] / runs["cpu s"]
+        print(engine, "ESS a second by seed:", runs["ess/s"].round(1).tolist(), flush=True)
+        medians[engine] = runs.median()
+    show(medians)
+    return medians
+
+
+def clear(args):
+    engines = ["stanli", "bambi", "gibbs"]
+    if cmdstan.obstacle() is None:
+        engines.append("cmdstan")
+        print(f"CmdStan compiles the program in {apart(measures.compile_seconds):.0f} s")
+    found = race("clear", engines, args.seeds)
+    target("ESS a second over Bambi's", found["stanli"]["ess/s"] / found["bambi"]["ess/s"], 6)
+    ratio = found["stanli"]["ess/cpu s"] / found["gibbs"]["ess/cpu s"]
+    target("ESS a CPU second over the hand-coded sampler's", ratio, 50)
+
+
+def rwm5yr(args):
+    engines = ["stanli", "bambi"] + ["cmdstan"] * (cmdstan.obstacle() is None)
+    found = race("rwm5yr", engines, args.large_seeds)
+    target("ESS a second over Bambi's", found["stanli"]["ess/s"] / found["bambi"]["ess/s"], 6)
+    target("Peak GB with true_counts()", found["stanli"]["peak GB"], most=2)
+
+
+def rows(args):
+    small, large = (apart(measures.costs, name) for name in ("20,000 rows", "200,000 rows"))
+    show({"20,000 rows": small, "200,000 rows": large})
+    for name in small:
+        target(f"Growth in {name}", large[name] / small[name], most=12)
+
+
+def large_fit(args):
+    found = {name: race(name, ["stanli"], 1)["stanli"] for name in ("20,000 rows", "200,000 rows")}
+    small, large = found.values()
+    target("Growth in peak memory", large["peak GB"] / small["peak GB"], most=12)
+    target("Largest R-hat", large["r_hat"], most=1.01)
+
+
+def counts(args):
+    names = ["5,000 rows", "counts x 10", "counts x 100", "one report of 100,000"]
+    found = {name: apart(measures.costs, name) for name in names}
+    show(found)
+    for name in ("gradient ms", "added MB"):
+        growth = [found[b][name] / found[a][name] for a, b in (names[:2], names[1:3])]
+        target(f"Growth in {name}", max(growth), most=10)
+    ratio = found[names[3]]["gradient ms"] / found[names[0]]["gradient ms"]
+    print(f"  Gradient time with one huge report, over that without: {ratio:.2f}")
+
+
+def truncated(args):
+    exact, summed = (apart(measures.costs, name) for name in ("epil", "epil, truncated"))
+    show({"exact": exact, "truncated": summed})
+    target("Gradient time over the exact", summed["gradient ms"] / exact["gradient ms"], most=100)
+    race("epil, truncated", ["stanli"], 1)
+
+
+def geometry(args):
+    found = {}
+    for name in measures.GEOMETRIES:
+        runs = pd.DataFrame(apart(measures.fits, name, "stanli", args.seeds))
+        found[name] = runs.max().to_dict() | {"ess": runs["ess"].min()}
+    print("The worst over the seeds, each with its own data:")
+    show(found)
+    target("Largest R-hat", max(each["r_hat"] for each in found.values()), most=1.01)
+
+
+def start_up(args):
+    commands = {
+        "import pandas": ["-c", "import pandas"],
+        "import bdprem_stan": ["-c", "import bdprem_stan"],
+        "bdprem --help": ["-m", "bdprem_stan", "--help"],
+    }
+    seconds = dict.fromkeys(commands, np.inf)
+    for name in list(commands) * 5:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, *commands[name]], check=True, capture_output=True)
+        seconds[name] = min(seconds[name], time.perf_counter() - start)
+    for name in list(commands)[1:]:
+        target(f"{name} over import pandas", seconds[name] / seconds["import pandas"], most=1.5)
+
+
+SECTIONS = [start_up, clear, truncated, counts, rows, geometry, rwm5yr, large_fit]
+
+if __name__ == "__main__":
+    by_name = {section.__name__: section for section in SECTIONS}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(by_name))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--large-seeds", type=int, default=3, help="the seeds for rwm5yr")
+    args = parser.parse_args()
+    print(platform.platform(), f"{available_cores()} cores, load {os.getloadavg()[0]:.1f}")
+    print(choose.versions("stanli"), cmdstan.obstacle() or choose.versions("cmdstan"))
+    for name in args.sections or by_name:
+        print(f"\n== {name}", flush=True)
+        by_name[name](args)
