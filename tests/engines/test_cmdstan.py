@@ -1,0 +1,97 @@
+"""The CmdStan engine, against a real CmdStan."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from references import assert_matches_reference, reference_model
+from studies import study
+
+from bdprem_stan import BdpremError, Model, cross_check, sample
+from bdprem_stan.engines import cmdstan
+from bdprem_stan.engines.choose import choose_engine
+from bdprem_stan.model.export import export
+
+
+def real(test):
+    skip = pytest.mark.skipif(cmdstan.obstacle() is not None, reason=cmdstan.obstacle() or "")
+    return pytest.mark.cmdstan(skip(test))
+
+
+def test_without_cmdstan_auto_is_stanli_and_asking_for_it_says_why(monkeypatch, tmp_path):
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    assert choose_engine("auto") == "stanli"
+    with pytest.raises(BdpremError, match=r"which is no CmdStan.*bdprem doctor"):
+        choose_engine("cmdstan")
+
+
+@real
+@pytest.mark.parametrize("family", ["bdprem", "prem"])
+def test_epil_matches_the_reference(family):
+    fit = sample(reference_model("epil", family), seed=1)
+    assert fit.provenance["engine"] == "cmdstan"
+    assert fit.provenance["versions"]["cmdstan"] == cmdstan.version()
+    assert_matches_reference(fit, "epil")
+
+
+@real
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "y ~ t"},
+        {"formula": "y ~ t + (1 + t | id)", "reporting": "~ arm + (1 | id)"},
+        {"formula": "y ~ t + (1 | id)", "family": "negbin"},
+        {"formula": "y ~ t + (1 | id)", "marginalize": "truncated"},
+    ],
+)
+def test_the_engines_agree(options):
+    model = Model(study(subjects=20, visits=4, level=0.5), **options)
+    one, two = sample(model, engine="cmdstan", seed=1), sample(model, engine="stanli", seed=2)
+    assert cross_check(one, two).verdict == "agree"
+
+
+@real
+@pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
+def test_draws_follow_the_seed_and_not_the_cores():
+    model = reference_model("epil", "bdprem")
+    one, two = (sample(model, draws=20, thin=2, seed=3, cores=cores) for cores in (1, 2))
+    assert one == two
+    assert not np.array_equal(*one._posterior.alpha[:2])
+    assert sample(model, draws=20, chains=1, warmup=0, seed=3).summary().shape == (8, 7)
+
+
+@real
+def test_the_cache_key_follows_the_source_and_the_flags(monkeypatch):
+    code = reference_model("epil", "prem").stan_code()
+    assert "#include" not in code
+    keys = {cmdstan.cache_key(code), cmdstan.cache_key(code + " ")}
+    monkeypatch.setenv("CXXFLAGS", "-O0")
+    assert len(keys | {cmdstan.cache_key(code)}) == 3
+
+
+@real
+def test_racing_jobs_build_one_program_in_a_path_with_spaces(monkeypatch, tmp_path):
+    monkeypatch.setenv("BDPREM_CACHE", str(tmp_path / "my cache"))
+    script = (
+        "from bdprem_stan.engines.cmdstan import executable;"
+        "print(executable('parameters { real x; } model { x ~ std_normal(); }').stat().st_ino)"
+    )
+    jobs = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) for _ in "ab"]
+    one, two = (job.communicate()[0] for job in jobs)
+    assert int(one) == int(two)
+    assert len(list((tmp_path / "my cache" / "cmdstan").glob("program_*[!k]"))) == 1
+
+
+@real
+def test_an_export_runs_in_cmdstan_alone(tmp_path):
+    model = reference_model("epil", "bdprem")
+    export(model, tmp_path)
+    program = cmdstan.executable((tmp_path / "model.stan").read_text())
+    command = [program, "sample", "data", "file=data.json", "random", "seed=1"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    lines = [line for line in (tmp_path / "output.csv").read_text().splitlines() if line[0] != "#"]
+    draws = np.genfromtxt(lines, delimiter=",", names=True)
+    assert json.loads((tmp_path / "labels.json").read_text())["alpha"][1] == "lbase"
+    assert draws["alpha2"].mean() == pytest.approx(1.0063, abs=0.15 * 0.1174)

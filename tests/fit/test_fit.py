@@ -1,0 +1,71 @@
+import arviz as az
+import numpy as np
+import pytest
+from oracles import true_count_weights
+from studies import study
+
+from bdprem_stan import BdpremError, fit_bdprem, fit_negbin
+
+pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
+
+
+def test_the_summary_is_arvizs(epil_bdprem):
+    theirs = az.summary(epil_bdprem.idata, round_to="none")
+    ours = epil_bdprem.summary()
+    for column in ("mean", "sd", "ess_bulk", "ess_tail", "r_hat"):
+        expected = theirs.loc[ours.index, column].to_numpy(float)
+        assert ours[column].to_numpy() == pytest.approx(
+            expected, rel=0.02 if "ess" in column else 1e-3
+        )
+    assert "beta[59]" in theirs.index
+
+
+@pytest.mark.parametrize("level", [0.95, 0.5])
+def test_intervals_are_equal_tailed(epil_bdprem, level):
+    row = epil_bdprem.summary(level=level).loc["D_beta"]
+    draws = epil_bdprem.idata["posterior"]["D_beta"].to_numpy()
+    assert [(draws < row["lower"]).mean(), (draws > row["upper"]).mean()] == pytest.approx(
+        [(1 - level) / 2] * 2, abs=1e-3
+    )
+
+
+def test_true_counts_match_a_brute_force_sum():
+    data = study(subjects=6, visits=3, slope_sd=0.4).sample(frac=1, random_state=1)
+    data.index = [f"visit {i}" for i in range(len(data))]
+    data.loc["visit 4", "arm"] = None
+    formula, reporting = "y ~ t + offset(log(days)) + (1 + t | id)", "~ arm + (1 | id)"
+    fit = fit_bdprem(data, formula, reporting=reporting, engine="stanli", seed=1)
+    counts, draws = fit.true_counts(), fit.idata["posterior"]
+    assert list(counts.index) == list(data.index.drop("visit 4"))
+    for label, row in data.iloc[:4].iterrows():
+        own = draws.sel(subject=str(int(row["id"])))
+        mean = row["days"] * np.exp((own["alpha"].values + own["beta"].values) @ [1, row["t"]])
+        rate = np.exp(own["psi"].values @ [1, row["arm"]] + own["epsilon"].values)
+        weights = [
+            true_count_weights(int(row["y"]), *at) for at in zip(mean.flat, rate.flat, strict=True)
+        ]
+        expected = np.mean([each @ np.arange(each.size) / each.sum() for each in weights])
+        found = counts.loc[label]
+        assert found["mean"] == pytest.approx(expected, abs=4 * found["sd"] / np.sqrt(mean.size))
+        assert found[["reported", "mu", "bd_rate"]].tolist() == pytest.approx(
+            [row["y"], mean.mean(), rate.mean()]
+        )
+
+
+def test_draws_of_true_counts(epil_bdprem, epil_prem):
+    draws = epil_bdprem.sample_true_counts()
+    assert draws.shape == (4, 1000, 236)
+    assert draws.mean(axis=(0, 1)) == pytest.approx(epil_bdprem.true_counts()["mean"].to_numpy())
+    rows = epil_bdprem.model.design.frame.index[[9, 2]]
+    one, again, other = (epil_bdprem.sample_true_counts(seed, rows=rows) for seed in (5, 5, 6))
+    assert np.array_equal(one, again)
+    assert not np.array_equal(one, other)
+    assert (epil_prem.sample_true_counts(rows=rows) == epil_prem.model.design.y[[9, 2]]).all()
+    with pytest.raises(BdpremError, match="rows names 9999"):
+        epil_bdprem.sample_true_counts(rows=[9999])
+
+
+def test_the_negative_binomial_has_no_true_counts():
+    fit = fit_negbin(study(subjects=10), "y ~ t", engine="stanli", draws=20, seed=1)
+    with pytest.raises(BdpremError, match="no true counts"):
+        fit.true_counts()
