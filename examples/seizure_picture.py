@@ -22,7 +22,13 @@ fits = {
 }
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
-bd.plots.forest(fits, ratios=True, terms=["trt[progabide]", "V4", "lbase", "lage"], ax=left)
+terms = {
+    "trt[progabide]": "Progabide",
+    "V4": "Fourth visit",
+    "lbase": "Log baseline count",
+    "lage": "Log age",
+}
+bd.plots.forest(fits, ratios=True, terms=list(terms), ax=left).set_yticklabels(terms.values())
 bd.plots.reported_against_true(fits["BDPREM"], ax=right)
 figure.savefig(folder / "seizures.png", dpi=100)
 print("Wrote", folder / "seizures.png")

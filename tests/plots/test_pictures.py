@@ -117,7 +117,7 @@ def test_labels_stay_text():
         (lambda fit: plots.forest(fit, "rate"), "part='rate'"),
         (lambda fit: plots.forest(fit, ax="left"), "ax must be"),
         (lambda fit: plots.traces(fit, ["alpha[aeg]"]), r"Did you mean 'alpha\[age\]'"),
-        (lambda fit: plots.true_counts(fit, [900]), "no row 900"),
+        (lambda fit: plots.true_counts(fit, [900]), "names 900"),
         (lambda fit: plots.true_counts(fit, range(50)), "from 1 to 36"),
         (lambda fit: plots.true_counts(fit, [True, False]), "labels"),
         (lambda fit: plots.trajectories(fit, "month"), "'month'"),

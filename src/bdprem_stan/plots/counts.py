@@ -11,10 +11,11 @@ from matplotlib.ticker import NullLocator
 
 from ..analysis.residuals import BREAKS, ranges, require_true_counts, row_means
 from ..distributions import true_count_sample
-from ..errors import BdpremError, first_few
+from ..errors import BdpremError
 from ..fit.fit import Fit
 from ..fit.prediction import generator
 from ..fit.predictors import mean_and_rate
+from ..fit.true_counts import _positions
 from . import style
 
 _MOST_PANELS = 36
@@ -38,6 +39,8 @@ def true_counts(
     require_true_counts(fit)
     design = fit.model.design
     at = example_rows(fit) if rows is None else _positions(design.frame.index, rows)
+    if not 1 <= len(at) <= _MOST_PANELS:
+        raise BdpremError(f"Choose from 1 to {_MOST_PANELS} rows to draw, not {len(at):,}.")
     mu, rate = mean_and_rate(design, fit._posterior, at)
     draws = true_count_sample(design.y[at], mu, rate, seed=generator(fit.provenance["seed"]))
     averages = np.bincount(design.subject, design.y) / np.bincount(design.subject)
@@ -79,23 +82,6 @@ def example_rows(fit: Fit) -> np.ndarray:
     return np.array(list(dict.fromkeys(chosen)))
 
 
-def _positions(index: pd.Index, rows: Any) -> np.ndarray:
-    labels = (
-        list(rows) if pd.api.types.is_list_like(rows) and not isinstance(rows, tuple) else [rows]
-    )
-    if isinstance(rows, tuple) and index.nlevels == 1:
-        labels = list(rows)
-    if any(isinstance(each, bool | np.bool_) for each in labels):
-        raise BdpremError("rows takes labels of the data's index, such as data.index[mask].")
-    if absent := [each for each in labels if each not in index]:
-        raise BdpremError(f"The fit has no row {first_few(map(repr, absent))} in its index.")
-    every = np.arange(len(index))
-    found = [row for each in labels for row in np.atleast_1d(every[index.get_loc(each)])]
-    if not 1 <= len(found) <= _MOST_PANELS:
-        raise BdpremError(f"Choose from 1 to {_MOST_PANELS} rows to draw, not {len(found):,}.")
-    return np.array(found)
-
-
 def reported_against_true(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Each row's report against the posterior mean of its true count, on square-root axes."""
     return draw_reported_against_true(row_means(fit), ax)
@@ -107,16 +93,17 @@ def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
     top = 1.05 * max(means["reported"].max(), means["mean"].max(), 1)
     if len(means) > _MOST_POINTS:  # points that would be drawn on top of each other
         cells = (300 * (means[["reported", "mean"]] / top) ** 0.5).round()
-        means = means[~cells.assign(band=np.digitize(means["bd_rate"], BREAKS)).duplicated().values]
+        cells["band"] = np.digitize(means["bd_rate"], BREAKS)
+        means = means[~cells.duplicated().to_numpy()]
     band, handles, labels = np.digitize(means["bd_rate"], BREAKS), [], []
-    for k in np.unique(band):
-        rows = means[band == k]
+    for k, present in enumerate(np.unique(band)):
+        rows = means[band == present]
         look = style.series(k)
         look.update(linestyle="", mfc="none", ms=4, mew=0.7)
         handles += ax.plot(
             rows["mean"], rows["reported"], **look, zorder=5 - k, rasterized=len(means) > 2000
         )
-        labels.append(f"λ {ranges(BREAKS)[k]}")
+        labels.append(f"λ {ranges(BREAKS)[present]}")
     ax.plot([0, top], [0, top], color=style.MUTED, linewidth=0.8, zorder=1)
     for axis, scale in ((ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)):
         scale("function", functions=(_root, _square))

@@ -84,8 +84,8 @@ def histogram(ax: Axes, values: np.ndarray, heights: np.ndarray) -> None:
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], **options: Any) -> None:
     """A legend, by default without a frame. Labels that start with an underscore are kept."""
-    options = {"frameon": False, "edgecolor": FAINT, "fontsize": "small"} | options
-    made = ax.legend(handles, ["x"] * len(labels), **options)
+    usual: dict[str, Any] = {"frameon": False, "edgecolor": FAINT, "fontsize": "small"}
+    made = ax.legend(handles, ["x"] * len(labels), **usual | options)
     for text, label in zip(made.get_texts(), labels, strict=True):
         text.set_text(plain(label))
 

@@ -42,7 +42,7 @@ def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
     table = table.loc[table.index.unique()]
     outside = ~table["observed"].between(table["lower"], table["upper"]).to_numpy()
     misses = [
-        f"{str(name) if len(fits) > 1 else 'The model'} misses "
+        f"{f'“{name!s}”' if len(fits) > 1 else 'The model'} misses "
         f"{joined(f'the {_STATISTICS[each][0]}' for each in rows.index)}."
         for name, rows in table[outside].groupby("fit", sort=False)
     ]

@@ -62,8 +62,12 @@ def _size(design: Design) -> str:
 
 def model(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     """Each family in words, and then each distinct design."""
-    for family in dict.fromkeys(fit.model.family for fit in fits.values()):
-        yield Text(_IN_WORDS[family])
+    families = dict.fromkeys(fit.model.family for fit in fits.values())
+    for family in families:
+        names = [name for name, fit in fits.items() if fit.model.family == family]
+        plain = len(families) == 1 or all(name.startswith(FAMILIES[family]) for name in names)
+        whose = "" if plain else f" It is the model of {joined(f'“{name}”' for name in names)}."
+        yield Text(_IN_WORDS[family] + whose)
     # A fit without a rate is described with the first that has one and the same mean.
     alike: dict[tuple[Any, ...], list[str]] = {}
     for name in sorted(fits, key=lambda name: fits[name].model.family == "prem"):
@@ -136,7 +140,7 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
         lead = f"{name}: the" if len(fits) > 1 else "The"
         sentences = [
             f"{lead} coefficients have normal priors"
-            + (", multiplied by the likelihood of prior cases." if prior.has_cases else "."),
+            + (", or else a pre-prior times the likelihood of cases." if prior.has_cases else "."),
             *(
                 f"For {label}: {variance}."
                 for label, variance in (("D_beta", prior.D_beta), ("D_epsilon", prior.D_epsilon))

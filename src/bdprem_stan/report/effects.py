@@ -26,7 +26,7 @@ _READING = {
     "mean": (
         "Each ratio multiplies a subject's mean count, for one unit of its term with the other "
         "terms held. An interaction multiplies the ratios of its parts, and the intercept is a "
-        "typical subject's mean when every term is zero."
+        "typical subject's mean when every term, and any offset, is zero."
     ),
     "reporting": (
         "Each ratio multiplies the rate λ. Above 1 it marks more variable reports, not larger "

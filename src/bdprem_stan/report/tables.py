@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Some spreadsheets skip leading blanks, and some take the full-width forms of these signs.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@\uff1d\uff0b\uff0d\uff20]")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_FEW_ROWS = 2000
 
 
 def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
@@ -37,7 +38,9 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
     }
     if fit.model.family == "bdprem":
         counts = fit.true_counts()
-        tables["residuals"] = residuals.decompose_residuals(fit)
+        # Exact means of Z match the report's to the digit, but take a second pass over the draws.
+        means = residuals.row_means(fit) if len(counts) <= _FEW_ROWS else counts
+        tables["residuals"] = residuals.decompose(means)
         if design.group is not None:
             subjects = design.frame[design.group].array
             counts.insert(0, design.group, subjects, allow_duplicates=True)
