@@ -22,9 +22,9 @@ transformed data {
 model {
   if (N > 0) {
     vector[N] log_mu = linear_predictor(X, alpha, H, beta, subject) + log_exposure;
-    vector[N] log_lambda = linear_predictor(W, psi, rep_matrix(1, N, e), epsilon, subject);
-    target += marginal_kernel(y, log_mu, log_lambda, several, factor_owner, factor_coefficients,
-                              factor_power)
+    vector[M] log_lambda = linear_predictor(W, psi, rep_matrix(1, M, e), epsilon, rate_subject);
+    target += marginal_kernel(y, log_mu, log_lambda, rate, several, factor_owner,
+                              factor_coefficients, factor_power)
               - log_factorials_y;
   }
   #include model/priors.stan

@@ -24,9 +24,10 @@ transformed data {
 model {
   if (N > 0) {
     vector[N] log_mu = linear_predictor(X, alpha, H, beta, subject) + log_exposure;
-    vector[N] log_lambda = linear_predictor(W, psi, rep_matrix(1, N, e), epsilon, subject);
+    vector[M] log_lambda = linear_predictor(W, psi, rep_matrix(1, M, e), epsilon, rate_subject);
     for (i in 1:N) {
-      target += truncated_lpmf(y[i] | log_mu[i], log_lambda[i], z_max[i], log_factorial, pascal);
+      target += truncated_lpmf(y[i] | log_mu[i], log_lambda[rate[i]], z_max[i], log_factorial,
+                               pascal);
     }
   }
   #include model/priors.stan

@@ -5,7 +5,7 @@ import pandas as pd
 
 
 def study(subjects=200, visits=5, level=1.0, sd=0.7, slope_sd=0.0, rate=1.0, rate_sd=0.0, seed=1):
-    """log mu = level + 0.3 arm - 0.2 t + 0.2 x + effects; log lambda = log(rate) + 0.4 arm + epsilon."""
+    """alpha is (level, 0.3 arm, -0.2 t, 0.2 x), and psi is (log rate, 0.4 arm)."""
     rng = np.random.default_rng(seed)
     who = np.repeat(np.arange(subjects), visits)
     t = np.tile(np.linspace(0, 1, visits), subjects)

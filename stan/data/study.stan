@@ -8,5 +8,10 @@ array[N] int<lower=0> y; // reported counts
 array[N] int<lower=1, upper=n> subject;
 matrix[N, p] X;
 matrix[N, r] H;
-matrix[N, q] W;
 vector[N] log_exposure; // the offset
+
+// Most rows share their rate with others, so each distinct rate is worked out once.
+int<lower=0, upper=N> M;
+array[N] int<lower=1, upper=M> rate; // which of them each row has
+matrix[M, q] W;
+array[M] int<lower=1, upper=n> rate_subject;

@@ -7,10 +7,11 @@
  *
  * where factor f takes its w from log_w[owner[f]]. A row has at most a few dozen factors.
  *
- * A report of 2 or more has probability below 1 / w, so w > e^150 is never sampled. The cap keeps
- * a wild warm-up step from overflowing to a density of +infinity, which no chain could leave.
+ * A factor overflows only past w = e^170, where a report of 2 or more has probability below 1 / w.
+ * Such a point must be rejected: no chain could leave a density of +infinity.
  */
 real log_products(vector log_w, array[] int owner, array[] vector c, vector power) {
-  vector[size(owner)] w = exp(fmin(log_w, 150))[owner];
-  return dot_product(power, log1p(w .* (c[1] + w .* (c[2] + w .* (c[3] + w .* c[4])))));
+  vector[size(owner)] w = exp(log_w)[owner];
+  real total = dot_product(power, log1p(w .* (c[1] + w .* (c[2] + w .* (c[3] + w .* c[4])))));
+  return total < 1e300 ? total : negative_infinity();
 }

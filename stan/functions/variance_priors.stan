@@ -11,10 +11,11 @@ real variance_lpdf(matrix D, int is_wishart, real df, matrix scale, real eta,
   if (is_wishart) {
     return inv_wishart_lpdf(D | df, scale);
   }
-  return half_t_lkj_lpdf(quad_form_sym(D, basis') | df, diagonal(scale), eta);
+  matrix[rows(D), rows(D)] moved = quad_form_sym(D, basis');
+  return half_t_lkj_lpdf(moved | df, diagonal(scale), eta);
 }
 
-/** Half-t(df, scale) SDs and LKJ(eta) correlations. The Jacobian from those to D is (2^r prod sd^r). */
+/** Half-t(df, scale) SDs and LKJ(eta) correlations, whose map to D has Jacobian prod(2 sd^r). */
 real half_t_lkj_lpdf(matrix D, real df, vector scale, real eta) {
   int r = rows(D);
   vector[r] sds = sqrt(diagonal(D));

@@ -35,7 +35,7 @@ def exact(y, family="bdprem"):
         ["products", file],
         "int y; int N_several; array[N_several] int several; int F; array[F] int factor_owner;"
         "array[4] vector[F] factor_coefficients; vector[F] factor_power;",
-        kernel + "_kernel({y}, log_mu, log_lambda, several, factor_owner, factor_coefficients,"
+        kernel + "_kernel({y}, log_mu, log_lambda, {1}, several, factor_owner, factor_coefficients,"
         "factor_power) - lgamma(y + 1)",
         y=y,
         **factor_data(np.array([y]), family),

@@ -89,7 +89,7 @@ def _fitted_roots(y: int, negbin: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_rising(y: int, shape: np.ndarray) -> np.ndarray:
-    """The sum of log1p(k / shape) over k < y, by Stirling's series where log-gammas would cancel."""
+    """The sum of log1p(k / shape) over k < y, by Stirling's series where log-gammas cancel."""
     rest = [(1 / 12 - 1 / (360 * at**2)) / at for at in (shape + y, shape)]
     stirling = (shape + y - 0.5) * np.log1p(y / shape) - y + rest[0] - rest[1]
     return np.where(shape > 1e3, stirling, gammaln(shape + y) - gammaln(shape) - y * np.log(shape))

@@ -84,9 +84,10 @@ def executable(code: str) -> Path:
                 marker=program.stem,
             )
         except (ValueError, RuntimeError, OSError) as error:
+            said = "\n".join(re.findall(r".*error: .*", str(error))[:3]) or str(error)
             raise BdpremError(
                 "CmdStan could not compile the program. Check that make and a C++ compiler are "
-                f'installed, or use engine="stanli". It said: {str(error)[-1500:]}'
+                f'installed, or use engine="stanli". It said: {said[-1500:]}'
             ) from error
         Path(built).replace(program)
     return program

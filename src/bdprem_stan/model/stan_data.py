@@ -21,6 +21,8 @@ def stan_data(model: Model) -> dict[str, Any]:
     mean_cases, rate_cases = prior_cases(model)
     roots = prior.alpha.precision_root(), prior.psi.precision_root()
     diagonals = np.diag(roots[0][:, prior.alpha.proper]), np.diag(roots[1][:, prior.psi.proper])
+    rates = np.column_stack([design.W, design.subject * design.random_rate])
+    _, first, rate = np.unique(rates, axis=0, return_index=True, return_inverse=True)
     data = {
         "N": design.y.size,
         "n": effect_rows(model),
@@ -32,8 +34,11 @@ def stan_data(model: Model) -> dict[str, Any]:
         "subject": design.subject + 1,
         "X": design.X,
         "H": design.H,
-        "W": design.W,
         "log_exposure": design.offset,
+        "M": first.size,
+        "rate": rate.ravel() + 1,
+        "W": design.W[first],
+        "rate_subject": design.subject[first] + 1,
         "p_normal": len(roots[0]),
         "alpha_mean": prior.alpha.mean,
         "alpha_root": roots[0],
