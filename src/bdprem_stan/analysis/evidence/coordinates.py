@@ -44,7 +44,7 @@ class Coordinates:
         usable = (np.abs(np.column_stack([diagonal, rate])) < 100).all(axis=1)
         diagonal, rate = diagonal.clip(-100, 100), rate.clip(-100, 100)
         factor = np.zeros((len(points), r, r))
-        factor[:, *np.diag_indices(r)] = np.exp(diagonal)
+        factor[:, np.arange(r), np.arange(r)] = np.exp(diagonal)
         factor[:, *np.tril_indices(r, -1)] = below
         root = self._base @ factor
         if prior.D_beta is not None:

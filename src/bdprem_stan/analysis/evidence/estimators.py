@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import qr, solve_triangular
 from scipy.optimize import brentq
 from scipy.special import expit, gammaln
 
@@ -70,7 +70,7 @@ def _log_weights(
     training, flat = np.concatenate(training), np.concatenate(held)
     size, k = flat.shape
     centre = training.mean(axis=0)
-    root = np.linalg.qr(training - centre, mode="r").T / np.sqrt(len(training) - 1)
+    root = qr(training - centre, mode="economic")[1].T / np.sqrt(len(training) - 1)
     if len(training) < 2 * k or not (np.abs(np.diag(root)) > 1e-12 * training.std(axis=0)).all():
         raise BdpremError(
             f"{len(training) + size:,} draws are too few, or too alike, to describe a posterior "

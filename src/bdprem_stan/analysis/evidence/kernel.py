@@ -244,7 +244,7 @@ def integrate(rows: Rows, subjects: np.ndarray, at: Parameters, rule: Rule) -> n
             centre, scale, reached = 0.0, 1.0, 0.0
             if random_rate:
                 _find_mode(rows, i, linear, at.sd_rate[s], joint, values)
-                centre, scale = joint[d + 1, r], min(1 / joint[r, r], 1.0)
+                centre, scale = joint[d + 1, r], min(1 / float(joint[r, r]), 1.0)
             for p in range(r):
                 work[r + 1, p] = joint[d + 1, p]
             for k, z in enumerate(rule.rate_nodes):
