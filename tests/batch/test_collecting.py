@@ -22,8 +22,7 @@ def test_a_task_gives_what_the_same_fit_gives_by_hand(tmp_path):
     spec = write_spec(tmp_path, PLAIN + wanted + QUICK.replace("= 40", "= 150"))
     out = tmp_path / "out"
     assert (status := batch.run(spec, out)).complete, status
-    batch.collect(out)
-    table = pd.read_csv(out / "results.csv", float_precision="round_trip", index_col="parameter")
+    table = batch.collect(out).set_index("parameter")
     first = table.iloc[0]
     sampling = {"engine": "stanli", "chains": 2, "draws": 150, "warmup": 150, "cores": 1}
     fit = bdprem_stan.fit_bdprem(
@@ -86,7 +85,7 @@ def test_a_folder_of_format_1_is_still_read(tmp_path, capsys):
     assert main(["batch", "status", str(out), "--all"]) == 1
     assert "1 done, 0 running, 1 waiting, 1 failed" in capsys.readouterr().out
     batch.collect(out)
-    assert pd.read_csv(out / "results.csv").equals(pd.read_csv(STORED / "results.csv"))
+    assert (out / "results.csv").read_text() == (STORED / "results.csv").read_text()
 
 
 def test_seeds_are_still_those_of_format_1(tmp_path):

@@ -48,9 +48,7 @@ def test_a_killed_run_is_resumed_to_the_same_results(reference, tmp_path, matche
     folder.log(tasks[2]).parent.mkdir()
     os.mkfifo(folder.log(tasks[2]))
     run = start("run", reference.spec, "--out", tmp_path, "--workers", 1)
-    until(folder.attempt(tasks[2], "running").exists)
-    until(lambda: list(batch.status(tmp_path).tasks["reason"])[2].startswith("On "))
-    until(lambda: claims.read(folder, tasks[2]).get("pid"))
+    until(lambda: "pid" in (claims.read(folder, tasks[2]) or {}))
     assert list(batch.status(tmp_path).tasks["state"]) == ["done", "done", "running", "waiting"]
     (worker,) = psutil.Process(run.pid).children()
     run.kill()

@@ -64,8 +64,8 @@ class Status:
         for (array, reason), group in queued.groupby([queued["job"].map(_array), "reason"]):
             most = group["job"].value_counts().max()
             lines.append(
-                f"Waiting in Slurm job {array}: {len(group):,} tasks, "
-                f"up to {most:,} in each element. {reason}"
+                f"Waiting in Slurm job {array}: {len(group):,}, packed "
+                f"up to {most:,} to an element. {reason}"
             )
         failures = list(tasks[tasks["state"] == "failed"].groupby("reason", sort=False))
         for reason, group in failures[:_MOST_SHOWN]:
