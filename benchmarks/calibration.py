@@ -110,7 +110,7 @@ def draw_histograms(ranks, path):
     band = stats.binom.ppf([0.005, 0.995], len(ranks), 1 / BINS)
     for ax, name in zip(style.grid(figure, ranks.shape[1], 4, (2.1, 1.3)), ranks, strict=True):
         ax.axhspan(*band, color=style.FAINT, linewidth=0)
-        ax.hist(ranks[name], BINS, (0, RANKS), histtype="step", color=style.INK)
+        ax.hist(ranks[name], BINS, range=(0, RANKS), histtype="step", color=style.INK)
         ax.set_title(name, fontsize="small")
     figure.supxlabel("Rank of the truth. The band holds 99% of a uniform's bins.", size="small")
     figure.savefig(path, dpi=100)
