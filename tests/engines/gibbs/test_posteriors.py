@@ -130,17 +130,22 @@ def shuffled_years():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda: Model(trial(), FORMULA, reporting=REPORTING),
-        lambda: Model(shuffled_years(), "y ~ year + income + (1 | subject)", reporting="~ year"),
-        lambda: Model(shuffled_years(), "y ~ year + (1 + year | subject)", family="prem"),
-        lambda: Model(trial(), "y ~ arm + wave", reporting="~ (1 | id)"),
-    ],
-    ids=["slope and random rate", "calendar year", "slope on a year", "random rate alone"],
-)
-def test_other_designs_agree_with_stan(build):
-    model = build()
+def test_a_random_slope_and_a_random_rate_agree_with_stan():
+    model = Model(trial(), FORMULA, reporting=REPORTING)
     check = cross_check(sample(model, seed=1, cores=1), gibbs(model))
+    assert check.verdict == "agree", check
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("data", "formula", "options", "thin"),
+    [
+        (shuffled_years, "y ~ year + (1 + year | subject)", {"family": "prem"}, 100),
+        (shuffled_years, "y ~ year + income + (1 | subject)", {"reporting": "~ year"}, 250),
+        (trial, "y ~ arm + wave", {"reporting": "~ (1 | id)"}, 200),
+    ],
+)
+def test_other_designs_agree_with_stan(data, formula, options, thin):
+    model = Model(data(), formula, **options)
+    check = cross_check(sample(model, seed=1, cores=1), gibbs(model, warmup=20_000, thin=thin))
     assert check.verdict == "agree", check
