@@ -33,7 +33,6 @@ CASES = {
     "slope-conjugate": lambda: Model(
         datasets.epilepsy(), SLOPE, reporting=RANDOM_RATE, prior=CONJUGATE
     ),
-    "slope-default": lambda: Model(datasets.epilepsy(), SLOPE, reporting=RANDOM_RATE),
 }
 
 
