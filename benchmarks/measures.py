@@ -72,7 +72,7 @@ def study(name, seed=0):
     return simulated(seed, **(SIZES | GEOMETRIES)[name])
 
 
-def fits(name, engine, seeds):
+def fits(name, engine, seeds, draws=1000):
     """Time, ESS and convergence of one default fit for each seed."""
     warnings.simplefilter("ignore")
     if engine == "bambi":
@@ -87,7 +87,9 @@ def fits(name, engine, seeds):
         if engine == "bambi":
             result = run(seed)
         else:
-            result = bd.fit_bdprem(**arguments, engine=engine, seed=seed, progress=False)
+            result = bd.fit_bdprem(
+                **arguments, engine=engine, seed=seed, draws=draws, progress=False
+            )
         row = {"s": time.perf_counter() - wall, "cpu s": sum(os.times()[:4]) - cpu}
         row |= _bambi_quality(result) if engine == "bambi" else _quality(result)
         if name == "rwm5yr" and engine == "stanli":

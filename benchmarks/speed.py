@@ -5,7 +5,7 @@
 
 ESS is the smallest bulk ESS among alpha, psi and the variances. A fit's time is that of the whole
 call with default settings, from the frame to the summary. Each engine has its own process, and a
-short untimed fit first. CmdStan is measured where it is installed.
+short untimed fit first. CmdStan is measured on the stand-in, where it is installed.
 """
 
 import argparse
@@ -41,11 +41,11 @@ def target(name, value, least=None, most=None):
     print(f"  {name}: {value:.3g} ({bound}: {'met' if met else 'MISSED'})", flush=True)
 
 
-def race(study, engines, seeds):
+def race(study, engines, seeds, draws=1000):
     """Each engine's medians over the seeds."""
     medians = {}
     for engine in engines:
-        runs = pd.DataFrame(apart(measures.fits, study, engine, seeds))
+        runs = pd.DataFrame(apart(measures.fits, study, engine, seeds, draws))
         runs["ess/s"], runs["ess/cpu s"] = runs["ess"] / runs["s"], runs["ess"] / runs["cpu s"]
         print(engine, "ESS a second by seed:", runs["ess/s"].round(1).tolist(), flush=True)
         medians[engine] = runs.median()
@@ -65,8 +65,7 @@ def clear(args):
 
 
 def rwm5yr(args):
-    engines = ["stanli", "bambi"] + ["cmdstan"] * (cmdstan.obstacle() is None)
-    found = race("rwm5yr", engines, args.large_seeds)
+    found = race("rwm5yr", ["stanli", "bambi"], args.large_seeds)
     target("ESS a second over Bambi's", found["stanli"]["ess/s"] / found["bambi"]["ess/s"], 6)
     target("Peak GB with true_counts()", found["stanli"]["peak GB"], most=2)
 
@@ -79,8 +78,8 @@ def rows(args):
 
 
 def large_fit(args):
-    found = {name: race(name, ["stanli"], 1)["stanli"] for name in ("20,000 rows", "200,000 rows")}
-    small, large = found.values()
+    names = ("20,000 rows", "200,000 rows")
+    small, large = (race(name, ["stanli"], 1, args.large_draws)["stanli"] for name in names)
     target("Growth in peak memory", large["peak GB"] / small["peak GB"], most=12)
     target("Largest R-hat", large["r_hat"], most=1.01)
 
@@ -136,6 +135,7 @@ if __name__ == "__main__":
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(by_name))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--large-seeds", type=int, default=3, help="the seeds for rwm5yr")
+    parser.add_argument("--large-draws", type=int, default=1000, help="the draws for large_fit")
     args = parser.parse_args()
     print(platform.platform(), f"{available_cores()} cores, load {os.getloadavg()[0]:.1f}")
     print(choose.versions("stanli"), cmdstan.obstacle() or choose.versions("cmdstan"))

@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable
 from inspect import currentframe
 
+_OURS = ("bdprem_stan", "contextlib")  # the second holds the frames of our decorators
+
 
 class BdpremError(ValueError):
     """Something the user can put right. The message says what and how."""
@@ -19,7 +21,7 @@ class BdpremWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `BdpremWarning` that points at the first caller outside this package."""
     frame, level = currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("bdprem_stan"):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BdpremWarning, stacklevel=level)
 

@@ -11,27 +11,28 @@ transformed parameters {
   matrix[n, e] epsilon;
   real log_jacobian = 0; // up to a constant
   {
-    // alpha, psi, a value for each effect's SD, and atanh of the partial correlations.
+    // alpha; values for q rates and for the effects' SDs; atanh of the partial correlations.
     vector[G] theta = location + spread * free;
     int K = r + e;
-    vector[K] log_sd;
     matrix[K, K] precision = rep_matrix(0, K, K);
+    vector[q + K] log_scale;
     alpha = theta[1:p];
-    if (q > 0) {
-      psi = theta[(p + 1):(p + q)];
+    if (q + K > 0) {
+      // On the log scale, a rate or an SD that may be zero has a long tail on one side and a wall
+      // on the other. So each is exponential in its value below 0, and linear above.
+      vector[q + K] value = theta[(p + 1):(p + q + K)];
+      vector[q + K] softplus = log1p_exp(value);
+      log_scale = log_scale_shift + value - softplus + log1p(softplus);
+      log_jacobian += sum(log(exp(-softplus) + inv_logit(value) ./ (1 + softplus)));
     }
-    for (a in 1:K) {
-      // An SD is linear in theta above its knee, and exponential below. On the log scale, an SD
-      // that may be zero would have a long tail on one side and a wall on the other.
-      real log_softplus = log(log1p_exp(theta[p + q + a]));
-      log_sd[a] = log(sd_knee[a]) + log_softplus;
-      log_jacobian += log_inv_logit(theta[p + q + a]) - log_softplus;
+    if (q > 0) {
+      psi = rate_basis * log_scale[1:q];
     }
     if (r > 0) {
       matrix[r, r] L = rep_matrix(0, r, r);
       int at = p + q + K;
       for (a in 1:r) {
-        real log_left = log_sd[a];
+        real log_left = log_scale[q + a];
         log_jacobian += (r + 1) * log_left;
         for (b in 1:(a - 1)) {
           at += 1;
@@ -46,9 +47,9 @@ transformed parameters {
       precision[1:r, 1:r] = crossprod(mdivide_left_tri_low(L, identity_matrix(r)));
     }
     if (e > 0) {
-      D_epsilon[1, 1] = exp(2 * log_sd[K]);
+      D_epsilon[1, 1] = exp(2 * log_scale[q + K]);
       precision[K, K] = inv(D_epsilon[1, 1]);
-      log_jacobian += 2 * log_sd[K];
+      log_jacobian += 2 * log_scale[q + K];
     }
 
     // b_i = V_i pull_i + R_i^-T free_i, where R_i R_i' = V_i^-1 = information_i + precision.

@@ -26,7 +26,7 @@ def number_subjects(column: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
 def find_subjects(column: pd.Series, subjects: tuple[str, ...]) -> np.ndarray:
     """Each row's position among the fitted subjects."""
     codes, labels = _labels(column)
-    found = _positions(labels, subjects)[codes]
+    found = np.append(_positions(labels, subjects), -1)[codes]  # a missing value's code is -1
     if (found < 0).any():
         raise BdpremError(
             f"Column {column.name!r} has subjects that the model was not fitted to: "

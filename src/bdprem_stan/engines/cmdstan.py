@@ -110,9 +110,13 @@ def sampler(code: str, data: dict[str, Any], cores: int) -> Sampler:
 
     def run(stretch: Stretch, report: Callable[[int], None] | None) -> dict[str, np.ndarray]:
         starts = [{"free": at[:G], "free_effects": at[G:].reshape(effects)} for at in stretch.start]
-        # Windows longer than the warm-up would make Stan shrink them and adapt the metric.
-        windows = {"adapt_init_phase": stretch.warmup, "adapt_metric_window": 0}
-        adaptation = {"adapt_delta": stretch.adapt_delta, "adapt_step_size": 0, **windows}
+        # The whole warm-up is Stan's last phase, which adapts the step size and not the metric.
+        phases = {"adapt_init_phase": 0, "adapt_metric_window": 0}
+        adaptation = {
+            "adapt_delta": stretch.adapt_delta,
+            "adapt_step_size": stretch.warmup,
+            **phases,
+        }
         with tempfile.TemporaryDirectory(prefix="bdprem-") as folder:
             cmdstanpy.write_stan_json(f"{folder}/data.json", data)
             options: dict[str, Any] = {

@@ -41,7 +41,7 @@ def sample(
     """The draws of `Fit.sample_true_counts`."""
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise BdpremError(f"seed must be a whole number that is not negative; got {seed!r}.")
-    rows = _positions(model.design.frame.index, labels)
+    rows = positions(model.design.frame.index, labels)
     shape = (*posterior.beta.shape[:2], rows.size)
     if (size := 8 * np.prod(shape, dtype=float)) > available_memory():
         raise BdpremError(
@@ -55,7 +55,8 @@ def sample(
     return out
 
 
-def _positions(index: pd.Index, labels: Any) -> np.ndarray:
+def positions(index: pd.Index, labels: Any) -> np.ndarray:
+    """Where these labels of the data's index stand among the rows used. None means all rows."""
     if labels is None:
         return np.arange(len(index))
     wanted = list(labels) if pd.api.types.is_list_like(labels) else [labels]

@@ -15,7 +15,7 @@ from ..errors import BdpremError
 from ..fit.fit import Fit
 from ..fit.prediction import generator
 from ..fit.predictors import mean_and_rate
-from ..fit.true_counts import _positions
+from ..fit.true_counts import positions
 from . import style
 
 _MOST_PANELS = 36
@@ -38,7 +38,7 @@ def true_counts(
     """
     require_true_counts(fit)
     design = fit.model.design
-    at = example_rows(fit) if rows is None else _positions(design.frame.index, rows)
+    at = example_rows(fit) if rows is None else positions(design.frame.index, rows)
     if not 1 <= len(at) <= _MOST_PANELS:
         raise BdpremError(f"Choose from 1 to {_MOST_PANELS} rows to draw, not {len(at):,}.")
     mu, rate = mean_and_rate(design, fit._posterior, at)

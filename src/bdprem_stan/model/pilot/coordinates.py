@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, qr
+from scipy.special import expit
 
 from ..variances import HalfT
 from .problem import Problem, covariance
@@ -20,7 +21,8 @@ class Coordinates:
     kind: str  # "pilot" or "plain"
     location: np.ndarray  # (G,)
     spread: np.ndarray  # (G, G)
-    sd_knee: np.ndarray  # (K,), for K = r + e
+    log_scale_shift: np.ndarray  # (q + K,), for K = r + e
+    rate_basis: np.ndarray  # (q, q)
     effects_basis: np.ndarray  # (r, r)
     information: np.ndarray  # (n, K, K)
     pull: np.ndarray  # (n, K)
@@ -32,7 +34,8 @@ class Coordinates:
             "G": self.location.size,
             "location": self.location,
             "spread": self.spread,
-            "sd_knee": self.sd_knee,
+            "log_scale_shift": self.log_scale_shift,
+            "rate_basis": self.rate_basis,
             "effects_basis": self.effects_basis,
             "information": self.information.transpose(1, 2, 0),
             "pull": self.pull.T,
@@ -79,18 +82,41 @@ def _coordinates(
     spread: np.ndarray,
     *by_subject: np.ndarray,
 ) -> Coordinates:
-    """Go from the pilot's c and log SDs to the program's alpha, psi and softplus values."""
-    K = problem.r + problem.e
-    sds = slice(c.size, c.size + K)
+    """Go from the pilot's c and log SDs to the program's theta."""
+    mean, rate = problem.blocks
+    cells = _cells(problem.fixed[1], spread[rate])
+    rows = np.eye(rate.stop - rate.start) if cells is None else cells
+    to_theta = block_diag(problem.basis[mean, mean], rows, np.eye(theta.size))
+    location, spread = to_theta @ np.concatenate([c, theta]), to_theta @ spread
+
+    # A scale is made linear from about one standard error above zero. It stays on the log scale
+    # if it is barely known, as an SD is with few subjects; if it is a rate tied to others, as they
+    # would lie on a curved ridge; and if an inverse-Wishart keeps it from zero.
     priors = [problem.prior.D_beta] * problem.r + [problem.prior.D_epsilon] * problem.e
-    # The knee, relative to the SD. With few subjects the SD has a long upper tail, and under an
-    # inverse-Wishart it stays clear of zero; a high knee then keeps it on the log scale.
-    knee = np.maximum(0.7 * np.linalg.norm(spread[sds], axis=1), 10 / max(problem.n, 1))
-    knee[[not isinstance(prior, HalfT) for prior in priors]] = 100.0
-    location = np.concatenate([problem.basis @ c, theta])
-    location[sds] = 1 / knee + np.log(-np.expm1(-1 / knee))
-    spread = block_diag(problem.basis, np.eye(theta.size)) @ spread
-    spread[sds] /= (-knee * np.expm1(-1 / knee))[:, None]
+    scales = slice(rate.start, rate.stop + len(priors))
+    error = np.linalg.norm(spread[scales], axis=1)
+    knee = np.maximum(0.7 * error, [0] * len(rows) + [10 / max(problem.n, 1)] * len(priors))
+    bent = [cells is not None] * len(rows) + [isinstance(prior, HalfT) for prior in priors]
+    value = np.where(
+        np.array(bent, dtype=bool) & (knee < 1) & (kind == "pilot"), 1 / knee - 1, -40 - 10 * error
+    )
+    softplus = np.logaddexp(0, value)
+    shift = location[scales] - (value - softplus + np.log1p(softplus))
+    location[scales] = value
+    spread[scales] /= (expit(-value) + expit(value) / (1 + softplus))[:, None]
+
+    rate_basis = problem.basis[rate, rate] @ np.linalg.inv(rows)
     subjects = (values[: problem.n] for values in by_subject)
-    sd_knee = knee * np.exp(theta[:K])
-    return Coordinates(kind, location, spread, sd_knee, problem.effects_basis, *subjects)
+    return Coordinates(kind, location, spread, shift, rate_basis, problem.effects_basis, *subjects)
+
+
+def _cells(W: np.ndarray, spread: np.ndarray) -> np.ndarray | None:
+    """The q rows of W whose rates are least certain, if those rates are nearly independent."""
+    q = W.shape[1]
+    if not 0 < q <= len(W):
+        return None
+    rows = W[qr((W @ spread).T, mode="r", pivoting=True)[1][:q]]
+    if np.linalg.cond(rows) > 1e4:
+        return None
+    both = rows @ spread @ spread.T @ rows.T
+    return rows if (np.diag(both) * np.diag(np.linalg.inv(both))).max() < 1.5 else None
