@@ -62,7 +62,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def cache_dir() -> Path:
-    """A writable folder outside the package: $BDPREM_CACHE, the user's cache, or a temporary one."""
+    """A writable folder outside the package: $BDPREM_CACHE, the user's, or a temporary one."""
     import platformdirs
 
     chosen = os.environ.get("BDPREM_CACHE")

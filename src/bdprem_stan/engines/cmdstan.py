@@ -96,7 +96,7 @@ def executable(code: str) -> Path:
 def cache_key(code: str) -> str:
     """What a compiled program depends on. It links to libraries in CmdStan's own folder."""
     local = (home() or Path()) / "make" / "local"
-    flags = [_STANC_OPTIONS, local.read_text() if local.is_file() else ""]
+    flags: list[object] = [_STANC_OPTIONS, local.read_text() if local.is_file() else ""]
     flags += [os.environ.get(name) for name in _BUILD_VARIABLES]
     return digest([code, flags, version(), str(home()), platform.machine()])[:24]
 

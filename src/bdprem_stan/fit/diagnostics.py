@@ -78,4 +78,4 @@ def _unmixed(summary: pd.DataFrame) -> np.ndarray:
 
 
 def _sparse(summary: pd.DataFrame) -> np.ndarray:
-    return ~(summary[["ess_bulk", "ess_tail"]].to_numpy() >= SMALLEST_ESS).all(axis=1)
+    return ~(summary[["ess_bulk", "ess_tail"]].to_numpy().min(axis=1) >= SMALLEST_ESS)

@@ -67,7 +67,7 @@ def positions(index: pd.Index, labels: Any) -> np.ndarray:
             f"rows names {first_few(absent)}, which the fit did not use. Take labels from "
             "fit.true_counts().index."
         )
-    return index.get_indexer_for(wanted) if wanted else np.arange(0)
+    return index.get_indexer_for(pd.Index(wanted)) if wanted else np.arange(0)
 
 
 def _blocks(

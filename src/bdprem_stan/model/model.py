@@ -160,7 +160,7 @@ def _check_z_max(z_max: object, marginalize: str, design: Design) -> None:
     if not isinstance(z_max, Integral) or isinstance(z_max, bool) or int(z_max) < 1:
         raise BdpremError(f"z_max must be a positive whole number; got {z_max!r}.")
     if design.y.size and int(z_max) < design.y.max():
-        row = design.frame.index[design.y.argmax()]
+        row = design.frame.index[int(design.y.argmax())]
         raise BdpremError(
             f"z_max={z_max} is below the largest report, {design.response} = {design.y.max()} in "
             f"{design.frame.index.name or 'row'} {row}. Raise it well above that, or leave it out."

@@ -11,7 +11,7 @@ from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
 
-from ...engines.gibbs.compiled import compiled, compiled_inside
+from ...engines.compiled import compiled, compiled_inside
 from .draws import Parameters
 from .rows import BDPREM, PREM, Rows
 from .rules import Rule

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .compiled import compiled_inside
+from ..compiled import compiled_inside
 
 
 @compiled_inside

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .compiled import compiled
+from ..compiled import compiled
 
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(1024)])
 _NEGLIGIBLE = 1e-16

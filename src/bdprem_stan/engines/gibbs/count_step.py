@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from ..compiled import compiled, compiled_inside
 from .birth_death import log_factorial, log_transition
-from .compiled import compiled, compiled_inside
 from .parts import Reporting
 
 

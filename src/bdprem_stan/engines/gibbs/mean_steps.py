@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from ..compiled import compiled_inside
 from .algebra import factorize, normal_log_ratio, normal_step, solve_lower, solve_upper
-from .compiled import compiled_inside
 from .parts import Mean, Variance
 from .variance_steps import stretch, stretch_log_ratio
 

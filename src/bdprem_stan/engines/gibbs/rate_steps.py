@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from ..compiled import compiled_inside
 from .algebra import normal_log_ratio, normal_step
 from .birth_death import log_extinction, log_transition
-from .compiled import compiled_inside
 from .parts import Reporting, Variance
 from .variance_steps import stretch, stretch_log_ratio
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from .compiled import compiled, compiled_inside
+from ..compiled import compiled, compiled_inside
 from .count_step import step_Z
 from .mean_steps import refresh_mean, step_alpha_fixed, step_alpha_varying, step_eta, stretch_beta
 from .parts import Mean, Reporting, Tuning, Variance

@@ -12,8 +12,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from ..compiled import compiled_inside
 from .algebra import factorize, invert, solve_upper
-from .compiled import compiled_inside
 from .parts import Variance
 
 

@@ -10,16 +10,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from ...runtime import cache_dir
+from ..runtime import cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def _folder() -> Path:
-    """A folder for this version of the sampler: numba would miss an edit to a callee's file."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return cache_dir() / "gibbs" / hashlib.sha256(sources).hexdigest()[:16]
+def _folder(package: Path) -> Path:
+    """A folder for this version of a sub-package: numba would miss an edit to a callee's file."""
+    sources = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
+    return cache_dir() / "numba" / hashlib.sha256(sources).hexdigest()[:16]
 
 
 def compiled(function: Function) -> Function:
@@ -35,7 +35,8 @@ def compiled_inside(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
+    folder = _folder(Path(function.__code__.co_filename).parent)
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         return cast(Function, numba.njit(function, **options))
     finally:
