@@ -96,7 +96,8 @@ class Models:
         def build() -> Model:
             with blaming(f"simulating from {truth.name!r}"):
                 rows = _with_response(table, _response(truth.model.get("formula")))
-                model = Model(rows, **(options | truth.model))
+                arguments: dict[str, Any] = options | truth.model
+                model = Model(rows, **arguments)
                 simulate(model, truth.values, seed=0)
                 return model
 
