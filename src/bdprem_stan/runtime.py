@@ -87,10 +87,17 @@ def _private_temporary_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="bdprem-stan-"))
 
 
+def as_path(value: object) -> Path:
+    """A user's path, with ~ written out."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise BdpremError(f"Expected the path of a file; got {value!r:.80}.")
+    return Path(os.path.expanduser(value))  # noqa: PTH111 (Path.expanduser raises on ~nobody)
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a scratch path to write to, which becomes `path` only once it is whole and on disk."""
-    target = Path(path).expanduser()
+    target = as_path(path)
     scratch = target.parent / f".{target.name[:100]}.{uuid.uuid4().hex}.part"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -63,7 +63,7 @@ def test_boundaries():
     ("arguments", "message"),
     [
         ((1.5, 1, 1), "y must be whole"),
-        ((1, -1, 1), "mean must be finite"),
+        ((1, -1, 1), "mean cannot be negative"),
         ((1, 1, np.nan), "rate must be finite"),
         (("a", 1, 1), "y must be a number"),
         (([1, 2], [1, 2, 3], 1), "do not broadcast"),

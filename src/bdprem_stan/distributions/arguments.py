@@ -7,16 +7,25 @@ from numpy.typing import ArrayLike
 
 from ..errors import BdpremError, first_few
 
+Seed = int | np.random.Generator | np.random.SeedSequence | None
 
-def non_negative(name: str, values: ArrayLike) -> np.ndarray:
-    """The values as floats, all finite and at least zero."""
+
+def finite(name: str, values: ArrayLike) -> np.ndarray:
+    """The values as floats, all finite."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise BdpremError(f"{name} must be a number or an array of numbers.") from None
-    bad = ~(np.isfinite(array) & (array >= 0))
-    if bad.any():
-        raise BdpremError(f"{name} must be finite and not negative; got {first_few(array[bad])}.")
+    if (bad := ~np.isfinite(array)).any():
+        raise BdpremError(f"{name} must be finite; got {first_few(array[bad])}.")
+    return array
+
+
+def non_negative(name: str, values: ArrayLike) -> np.ndarray:
+    """The values as floats, all finite and at least zero."""
+    array = finite(name, values)
+    if (bad := array < 0).any():
+        raise BdpremError(f"{name} cannot be negative; got {first_few(array[bad])}.")
     return array
 
 
@@ -27,6 +36,16 @@ def counts(name: str, values: ArrayLike) -> np.ndarray:
     if bad.any():
         raise BdpremError(f"{name} must be whole numbers below 2^53; got {first_few(array[bad])}.")
     return array.astype(np.int64)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The random stream of a user's seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise BdpremError(
+            f"seed must be a whole number that is not negative; got {seed!r:.80}."
+        ) from None
 
 
 def flatten(**arrays: np.ndarray) -> tuple[tuple[int, ...], list[np.ndarray]]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import survivors
-from .arguments import counts, flatten, non_negative
+from .arguments import counts, finite, flatten, non_negative
 from .pmfs import require_possible
 
 
@@ -15,8 +15,11 @@ def population_mean(typical_mean: ArrayLike, effect_variance: ArrayLike = 0.0) -
 
     `typical_mean` is exp(x'alpha), and `effect_variance` is h' D_beta h.
     """
-    variance = non_negative("effect_variance", effect_variance)
-    return non_negative("typical_mean", typical_mean) * np.exp(variance / 2)
+    shape, (mean, variance) = flatten(
+        typical_mean=non_negative("typical_mean", typical_mean),
+        effect_variance=non_negative("effect_variance", effect_variance),
+    )
+    return (mean * np.exp(variance / 2)).reshape(shape)[()]
 
 
 def reported_variance(
@@ -26,15 +29,24 @@ def reported_variance(
 
     With a random rate, pass its mean exp(w'psi + D_epsilon / 2) as `rate`.
     """
-    nu, variance = non_negative("nu", nu), non_negative("effect_variance", effect_variance)
-    return (1 + 2 * non_negative("rate", rate)) * nu + nu**2 * np.expm1(variance)
+    shape, (nu, rate, variance) = flatten(
+        nu=non_negative("nu", nu),
+        rate=non_negative("rate", rate),
+        effect_variance=non_negative("effect_variance", effect_variance),
+    )
+    return ((1 + 2 * rate) * nu + nu**2 * np.expm1(variance)).reshape(shape)[()]
 
 
 def reported_covariance(
     nu_j: ArrayLike, nu_k: ArrayLike, effect_covariance: ArrayLike
 ) -> np.ndarray:
     """Cov(Y_j, Y_k) for two visits of one subject; `effect_covariance` is h_j' D_beta h_k."""
-    return non_negative("nu_j", nu_j) * non_negative("nu_k", nu_k) * np.expm1(effect_covariance)
+    shape, (nu_j, nu_k, covariance) = flatten(
+        nu_j=non_negative("nu_j", nu_j),
+        nu_k=non_negative("nu_k", nu_k),
+        effect_covariance=finite("effect_covariance", effect_covariance),
+    )
+    return (nu_j * nu_k * np.expm1(covariance)).reshape(shape)[()]
 
 
 def true_count_moments(

@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import BdpremError
 from . import survivors
-from .arguments import counts, flatten, non_negative
+from .arguments import Seed, counts, flatten, generator, non_negative
 from .pmfs import require_possible
-
-Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
 def bd_sample(z: ArrayLike, rate: ArrayLike, *, seed: Seed = None) -> np.ndarray:
@@ -20,7 +18,7 @@ def bd_sample(z: ArrayLike, rate: ArrayLike, *, seed: Seed = None) -> np.ndarray
     geometric number of times, at least once.
     """
     shape, (z, rate) = flatten(z=counts("z", z), rate=non_negative("rate", rate))
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     alive = rng.binomial(z, 1 / (1 + rate))
     return (alive + _poisson(rng.gamma(alive, rate), rng)).reshape(shape)[()]
 
@@ -28,7 +26,7 @@ def bd_sample(z: ArrayLike, rate: ArrayLike, *, seed: Seed = None) -> np.ndarray
 def marginal_sample(mean: ArrayLike, rate: ArrayLike, *, seed: Seed = None) -> np.ndarray:
     """Draw reports of true counts that are Poisson with this mean."""
     shape, (mean, rate) = flatten(mean=non_negative("mean", mean), rate=non_negative("rate", rate))
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     return np.reshape(bd_sample(_poisson(mean, rng), rate, seed=rng), shape)[()]
 
 
@@ -40,7 +38,7 @@ def true_count_sample(
         y=counts("y", y), mean=non_negative("mean", mean), rate=non_negative("rate", rate)
     )
     require_possible(y, mean)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     alive, unsure = y.copy(), (y > 1) & (rate > 0)
     log_x = survivors.log_x(np.log(mean[unsure]), np.log(rate[unsure]))
     alive[unsure] = survivors.draw(y[unsure], log_x, rng)

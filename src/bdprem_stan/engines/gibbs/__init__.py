@@ -21,8 +21,8 @@ from ..posterior import Run
 from ..settings import Settings
 
 
-def run(model: Model, settings: Settings) -> Run:
-    """Sample a BDPREM or a PREM."""
+def check(model: Model, settings: Settings) -> None:
+    """Refuse what this sampler cannot do."""
     if model.family == "negbin":
         raise BdpremError(
             "The hand-coded sampler fits the BDPREM and the PREM, not the negative binomial "
@@ -39,6 +39,11 @@ def run(model: Model, settings: Settings) -> Run:
                 f'{name} tunes Stan\'s NUTS, and engine="gibbs" has no use for it. Leave it out; '
                 "for more effective draws, raise thin or draws."
             )
+
+
+def run(model: Model, settings: Settings) -> Run:
+    """Sample a BDPREM or a PREM."""
+    check(model, settings)
     from .schedule import run_chains
 
     with one_blas_thread():
