@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from oracles import REFERENCE
@@ -7,6 +9,7 @@ from studies import study
 from bdprem_stan import BdpremError, BdpremWarning, Model, datasets, fit_bdprem, priors, sample
 from bdprem_stan.engines import memory, nuts
 from bdprem_stan.model import pilot
+from bdprem_stan.runtime import available_cores
 
 FORMULA = "y ~ arm + t + x + (1 | id)"
 SLOPE_AND_RATE = {"formula": "y ~ arm + t + x + (1 + t | id)", "reporting": "~ arm + (1 | id)"}
@@ -163,3 +166,24 @@ def test_a_fit_too_big_for_memory_is_refused_with_advice(monkeypatch):
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(BdpremError, match=message):
         fit_bdprem(datasets.epilepsy(), REFERENCE["epil"]["formula"], **arguments)
+
+
+@quietly
+def test_another_thread_gets_the_same_draws_or_an_error_and_never_a_crash():
+    model = Model(study(subjects=8), **SLOPE_AND_RATE)
+    here = sample(model, **QUICK, seed=1)
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(BdpremError, match="in processes"):
+            pool.submit(sample, model, **QUICK, cores=1).result()
+        if available_cores() > 1:
+            assert pool.submit(sample, model, **QUICK, seed=1).result() == here
+
+
+def test_a_default_prior_is_never_carried_to_other_covariates(small):
+    scaled = Model(study(subjects=12).eval("x = 1000 * x"), FORMULA)
+    assert small.with_prior(scaled.prior).prior == small.prior
+
+
+def test_collinear_random_effects_are_refused():
+    with pytest.raises(BdpremError, match=r"random effects .* are collinear"):
+        Model(study(subjects=5), "y ~ x + (1 + x + I(2 * x) | id)")

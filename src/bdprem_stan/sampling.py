@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 from . import __version__
-from .engines import nuts
+from .engines import gibbs, nuts
 from .engines.choose import choose_engine, versions
 from .engines.memory import require_memory
 from .engines.posterior import Run
@@ -46,9 +46,7 @@ def sample(model: Model, **sampling: Any) -> Fit:
             f"sample takes a Model, not a {type(model).__name__}. Make one with "
             "Model(data, formula), or call fit_bdprem(data, formula)."
         )
-    settings = Settings.from_keywords(sampling)
-    settings = replace(settings, engine=choose_engine(settings.engine))
-    require_memory(model, settings)
+    settings = checked_settings(model, sampling)
     with one_blas_thread():
         fit = _gibbs(model, settings) if settings.engine == "gibbs" else _nuts(model, settings)
         found = diagnostics.problems(fit.summary(), fit._posterior, fit.provenance)
@@ -61,9 +59,19 @@ def sample(model: Model, **sampling: Any) -> Fit:
     return replace(fit, warnings=tuple(found))
 
 
-def _gibbs(model: Model, settings: Settings) -> Fit:
-    from .engines import gibbs
+def checked_settings(model: Model, sampling: dict[str, Any]) -> Settings:
+    """The settings with their engine chosen, once nothing stands in the way of sampling."""
+    settings = Settings.from_keywords(sampling)
+    settings = replace(settings, engine=choose_engine(settings.engine))
+    if settings.engine == "gibbs":
+        gibbs.check(model, settings)
+    require_memory(model, settings)
+    return settings
 
+
+def _gibbs(model: Model, settings: Settings) -> Fit:
+    if model.z_max is not None:
+        warn("The hand-coded sampler draws the true counts with no bound, so z_max is not used.")
     return _fit(model, settings, gibbs.run(model, settings))
 
 

@@ -74,6 +74,7 @@ def test_a_dry_run_shows_the_data_model_and_priors(table, tmp_path, capsys):
     [
         (["--formula", "y ~ tt", "--dry-run"], "Did you mean 't'"),
         ([*FORMULA], "--out"),
+        ([*FORMULA, "--draws", "0", "--dry-run"], "draws must be"),
         ([*FORMULA, "--missing-code", "y=none", "--dry-run"], "takes numbers"),
         ([*FORMULA, "--out", os.devnull], "Cannot write"),
     ],
@@ -86,6 +87,15 @@ def test_bad_input_is_a_message_and_a_status(table, capsys, options, message):
 def test_results_are_never_written_over_the_data(tmp_path, capsys):
     study(subjects=5).to_csv(tmp_path / "summary.csv")
     assert main(["fit", str(tmp_path / "summary.csv"), *FORMULA, "--out", str(tmp_path)]) == 2
+    assert "written over" in capsys.readouterr().err
+
+
+def test_results_are_never_written_over_a_priors_files(table, tmp_path, capsys):
+    (tmp_path / "prior.csv").write_text("term,estimate,se,citation\nt,0.1,0.2,An earlier study\n")
+    step = '[[step]]\nbuilder = "from_studies"\ntable = "prior.csv"'
+    (tmp_path / "p.toml").write_text(f"version = 1\n{step}")
+    options = ["--prior", str(tmp_path / "p.toml"), "--out", str(tmp_path)]
+    assert main(["fit", table, *FORMULA, *options]) == 2
     assert "written over" in capsys.readouterr().err
 
 

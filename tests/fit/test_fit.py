@@ -4,7 +4,7 @@ import pytest
 from oracles import true_count_weights
 from studies import study
 
-from bdprem_stan import BdpremError, fit_bdprem, fit_negbin
+from bdprem_stan import BdpremError, fit_bdprem, fit_negbin, fit_prem
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
 
@@ -69,3 +69,17 @@ def test_the_negative_binomial_has_no_true_counts():
     fit = fit_negbin(study(subjects=10), "y ~ t", engine="stanli", draws=20, seed=1)
     with pytest.raises(BdpremError, match="no true counts"):
         fit.true_counts()
+
+
+def test_rows_are_whole_labels():
+    data = study(subjects=4, visits=2).set_index(["id", "t"], drop=False).rename_axis(["a", "b"])
+    fit = fit_prem(data, "y ~ t", engine="stanli", draws=20, seed=1)
+    assert fit.sample_true_counts(rows=(2, 1.0))[0, 0].tolist() == [data["y"].iloc[5]]
+    for rows in ([2], [[2]], slice(2)):
+        with pytest.raises(BdpremError, match="rows"):
+            fit.sample_true_counts(rows=rows)
+
+
+def test_the_draws_cannot_be_changed_through_arviz(epil_prem):
+    with pytest.raises(ValueError, match="read-only"):
+        epil_prem.idata["posterior"]["alpha"].values[0] = 0

@@ -50,6 +50,6 @@ def test_the_mass_beyond_the_bounds_is_the_brute_force_one():
     weights = [true_count_weights(y, *draw) for draw in draws for y in data["y"]]
     expected = sum(each[bound + 1 :].sum() / each.sum() for each in weights) / len(draws)
     names = ("alpha", "psi", "D_beta", "D_epsilon", "beta", "epsilon")
-    same = Posterior(*(getattr(posterior, name)[:1, ::10].repeat(20, axis=0) for name in names))
+    same = Posterior(*(getattr(posterior, name)[:1, ::10].repeat(2000, axis=0) for name in names))
     mass, _ = truncation.check(model, same, seed=1)
     assert mass == pytest.approx(expected, rel=0.05)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bdprem_stan import BdpremError, BdpremWarning, Model, datasets, priors
+from bdprem_stan import BdpremError, Model, datasets, priors
 
 EPIL = datasets.epilepsy()
 FORMULA = "y ~ age + trt + (1 | subject)"
@@ -56,8 +56,7 @@ def test_given_terms_are_kept_and_the_rest_filled_in():
 
 def test_a_models_prior_serves_a_smaller_model():
     prior = Model(EPIL, "y ~ age + trt + (1 + age | subject)").prior
-    with pytest.warns(BdpremWarning, match="age are not in this model"):
-        smaller = Model(EPIL, "y ~ trt + (1 + period | subject)", prior=prior)
+    smaller = Model(EPIL, "y ~ trt + (1 + period | subject)", prior=prior)
     assert smaller.prior.D_beta.centre.tolist() == [2.5]
 
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import BdpremError, warn
+from ..runtime import as_path, atomic_path
+from .fitting import output_folder
 
 if TYPE_CHECKING:
     from ..analysis.cross_check import CrossCheck
@@ -55,12 +57,12 @@ def run(args: argparse.Namespace) -> int:
     fit = _load(args.fit)
     if args.against is None:
         other: Any = _hand_coded(fit, args)
+        if args.save:
+            other.save(args.save)
     else:
         other = _load(args.against) if _is_fit(args.against) else args.against
     check = cross_check(fit, other, columns=columns)
     print(check)
-    if args.save:
-        other.save(args.save)
     _write(check, args.table, args.plot)
     return _STATUS[check.verdict]
 
@@ -78,6 +80,7 @@ def _require_consistent(args: argparse.Namespace) -> None:
         if (path := _path(each).resolve()) in taken:
             raise BdpremError(f"{each} is given twice, and would be written over. Choose another.")
         taken.append(path)
+        output_folder(path.parent)
 
 
 def _renaming(text: str) -> tuple[str, str | None]:
@@ -88,7 +91,7 @@ def _renaming(text: str) -> tuple[str, str | None]:
 
 
 def _path(name: str) -> Path:
-    path = Path(name).expanduser()
+    path = as_path(name)
     return path / "fit.nc" if path.is_dir() else path
 
 
@@ -125,7 +128,6 @@ def _write(check: CrossCheck, table: str | None, plot: str | None) -> None:
         from matplotlib.figure import Figure
 
         from ..plots.cross_check import agreement, agreement_size
-        from ..runtime import atomic_path
 
         figure = Figure(agreement_size(check), layout="constrained")
         agreement(check, ax=figure.add_subplot())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .fitting import output_folder
-from .model_options import add_model_options, load_model
+from .model_options import add_model_options, input_files, load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +17,6 @@ def run(args: argparse.Namespace) -> int:
     from ..model.export import FILES, export
 
     _, model = load_model(args)
-    written = export(model, output_folder(args.out, FILES, args.file))
+    written = export(model, output_folder(args.out, FILES, input_files(args)))
     print(f"Wrote {', '.join(path.name for path in written)} in {args.out}")
     return 0

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from ..errors import BdpremError, first_few
-from .fitting import RESULTS, add_sampling_options, fit_and_write, output_folder
-from .model_options import add_model_options, load_model
+from .fitting import RESULTS, add_sampling_options, fit_and_write, output_folder, sampling_keywords
+from .model_options import add_model_options, input_files, load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +23,11 @@ def run(args: argparse.Namespace) -> int:
         raise BdpremError("Give a folder for the results with --out, or look first with --dry-run.")
     table, model = load_model(args)
     if not args.dry_run:
-        fit_and_write(model, args, output_folder(args.out, RESULTS, args.file))
+        fit_and_write(model, args, output_folder(args.out, RESULTS, input_files(args)))
         return 0
+    from ..sampling import checked_settings
+
+    checked_settings(model, sampling_keywords(args))
     print(f"Read {len(table):,} rows and {table.shape[1]:,} columns from {args.file}. Used:")
     for name, column in model.design.frame.items():
         if name == model.design.group:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import argparse
 import tempfile
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..errors import BdpremError
+from ..errors import BdpremError, BdpremWarning
+from ..runtime import as_path
 
 if TYPE_CHECKING:
+    from ..fit.fit import Fit
     from ..model.model import Model
 
 _COUNTS = {
-    "seed": "the random seed (default: drawn, and recorded)",
+    "seed": "the random seed, which the fit records",
     "chains": "the number of chains (default: 4)",
     "draws": "draws to keep from each chain (default: 1000)",
     "warmup": "transitions to discard from each chain",
@@ -35,30 +39,45 @@ def add_sampling_options(parser: argparse.ArgumentParser) -> None:
     add("--adapt-delta", type=float, metavar="P", help="as in Stan")
 
 
-def output_folder(out: str, names: tuple[str, ...], data: str | None = None) -> Path:
-    """The folder, made and tried before any work. None of `names` in it may be the data file."""
-    folder = Path(out).expanduser()
+def output_folder(
+    out: str | Path, names: tuple[str, ...] = (), inputs: Iterable[Path] = ()
+) -> Path:
+    """The folder, made and tried before any work. None of `names` in it may be an input."""
+    folder = as_path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise BdpremError(
-            f"Cannot write in the folder {folder}: {error.strerror}. Choose another --out."
+            f"Cannot write in the folder {folder}: {error.strerror}. Choose another."
         ) from None
-    if data and Path(data).expanduser().resolve() in [(folder / n).resolve() for n in names]:
-        raise BdpremError(f"A result would be written over {data}. Choose another --out.")
+    for path in inputs:
+        if path.resolve() in [(folder / name).resolve() for name in names]:
+            raise BdpremError(f"A result would be written over {path}. Choose another --out.")
     return folder
 
 
+def sampling_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The options as keywords of `sample`."""
+    return {name: getattr(args, name) for name in ("engine", "adapt_delta", *_COUNTS)}
+
+
 def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -> None:
-    """Fit, print, and write the results if there is a folder for them."""
+    """Fit, write the results if there is a folder for them, and print."""
     from ..sampling import sample
 
-    names = ("engine", "adapt_delta", *_COUNTS)
-    fit = sample(model, **{name: getattr(args, name) for name in names})
-    print(fit, flush=True)
-    if folder is None:
-        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BdpremWarning)  # they are printed under the summary
+        fit = sample(model, **sampling_keywords(args))
+    try:
+        written = _write(fit, folder) if folder else []
+    finally:
+        print(fit)
+    if written:
+        print(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
+
+
+def _write(fit: Fit, folder: Path) -> list[Path]:
     from ..report.page import write_report
     from ..report.tables import write_tables
 
@@ -67,5 +86,4 @@ def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -
     fit.save(saved)
     for stale in others * replacing:  # an earlier fit's tables must not pass for this one's
         stale.unlink(missing_ok=True)
-    written = [saved, *write_tables(fit, folder), write_report(fit, folder / "report.html")]
-    print(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
+    return [saved, *write_tables(fit, folder), write_report(fit, folder / "report.html")]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import BdpremError
+from ..runtime import as_path
 from .data_options import add_data_options, load_data
 
 if TYPE_CHECKING:
@@ -43,6 +45,13 @@ def load_model(args: argparse.Namespace) -> tuple[pd.DataFrame, Model]:
     names = ("family", "reporting", "missing", "marginalize", "z_max")
     options = {name: getattr(args, name) for name in names} | {"missing_codes": codes}
     return table, apply_prior(lambda p: Model(table, args.formula, prior=p, **options), args.prior)
+
+
+def input_files(args: argparse.Namespace) -> list[Path]:
+    """Every file that `load_model` reads."""
+    from ..priors.files import files_read
+
+    return [as_path(args.file), *files_read(args.prior)]
 
 
 def _missing_codes(arguments: list[str]) -> Any:

@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import BdpremError
+from ..runtime import as_path
 
 _SAVED = "fit.nc"
 
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from ..fit.fit import load_fit
     from ..report.page import write_report
 
-    given = [Path(each).expanduser() for each in args.fits]
+    given = [as_path(each) for each in args.fits]
     paths = [path / _SAVED if path.is_dir() else path for path in given]
     if args.name and not len(paths) == len(args.name) == len(set(args.name)):
         raise BdpremError(f"Give a different --name for each of the {len(paths)} fits, or none.")

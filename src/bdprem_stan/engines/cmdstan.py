@@ -109,7 +109,10 @@ def sampler(code: str, data: dict[str, Any], cores: int) -> Sampler:
     G, effects = data["G"], (data["r"] + data["e"], data["n"])
 
     def run(stretch: Stretch, report: Callable[[int], None] | None) -> dict[str, np.ndarray]:
-        starts = [{"free": at[:G], "free_effects": at[G:].reshape(effects)} for at in stretch.start]
+        starts = [  # CmdStan takes no value for an array with no elements
+            {"free": at[:G]} | ({"free_effects": at[G:].reshape(effects)} if at.size > G else {})
+            for at in stretch.start
+        ]
         # The whole warm-up is Stan's last phase, which adapts the step size and not the metric.
         phases = {"adapt_init_phase": 0, "adapt_metric_window": 0}
         adaptation = {

@@ -31,9 +31,7 @@ class LogDensity:
     """
 
     def __init__(self, model: Model) -> None:
-        import stanli
-
-        from .stanli import parsed
+        from .stanli import parsed, stanli
 
         if not isinstance(model, Model):
             raise BdpremError("LogDensity takes a Model. For a fit, pass fit.model.")
@@ -49,6 +47,8 @@ class LogDensity:
         )
 
     def __call__(self, values: Mapping[str, Any] | pd.Series) -> tuple[float, dict[str, Any]]:
+        if not isinstance(values, Mapping | pd.Series):
+            raise BdpremError(f"Give a dictionary of values, named {first_few(self._names)}.")
         arrays = self._checked(dict(values))
         point = np.concatenate([array.ravel(order="F") for array in arrays.values()])
         try:

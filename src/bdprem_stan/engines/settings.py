@@ -66,6 +66,11 @@ class Settings:
         """Settings from a user's keyword arguments, where None asks for the default."""
         known = [setting.name for setting in fields(cls)]
         for name in keywords:
+            if name in ("family", "reporting", "marginalize", "z_max"):
+                raise BdpremError(
+                    f"{name!r} does not apply here. Model(...) takes family; fit_bdprem and "
+                    "fit_negbin take reporting; fit_bdprem takes marginalize and z_max."
+                )
             if name not in known:
                 raise BdpremError(f"{name!r} is not a sampler setting.{did_you_mean(name, known)}")
         return cls(**{name: value for name, value in keywords.items() if value is not None})

@@ -4,22 +4,33 @@ from __future__ import annotations
 
 import io
 import re
+import sys
+import threading
 from collections.abc import Callable
 from contextlib import nullcontext, redirect_stdout
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-import stanli
 
 from ..errors import BdpremError
 from .stretch import STATS, VARIABLES, Sampler, Stretch
 
+# Stan's gradient tape exists on the thread that loaded the library, and on those that it starts for
+# parallel chains. Running chains one by one on any other thread would crash the interpreter.
+_HOME = threading.main_thread() if "stanli" in sys.modules else threading.current_thread()
+stanli = import_module("stanli")
 parsed = cache(stanli.stan_to_mir)
 
 
 def sampler(code: str, data: dict[str, Any], cores: int) -> Sampler:
     """A sampler of this program on these data."""
+    if cores == 1 and threading.current_thread() is not _HOME:
+        raise BdpremError(
+            "On one core, stanli can sample only in the thread that first used it. Use cores=2 or "
+            "more, or run fits side by side in processes and not in threads."
+        )
     program = stanli.Model(mir=parsed(code), data=data)
 
     def run(stretch: Stretch, report: Callable[[int], None] | None) -> dict[str, np.ndarray]:

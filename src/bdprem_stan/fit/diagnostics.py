@@ -19,7 +19,7 @@ def convergence(draws: np.ndarray) -> dict[str, np.ndarray]:
 
     These are Stan's own estimators. ArviZ has the same ones, but takes seconds to import.
     """
-    import stanli
+    from ..engines.stanli import stanli
 
     names = [f"x{i}" for i in range(draws.shape[-1])]
     found = stanli.Fit(names, draws, None, max_depth=0, seed=0).summary()
@@ -54,6 +54,11 @@ def problems(summary: pd.DataFrame, posterior: Posterior, provenance: dict[str, 
             f"There are too few effective draws of {first_few(summary.index[bad])} (ESS down to "
             f"{summary[['ess_bulk', 'ess_tail']].min().min():.0f}; it should be at least "
             f"{SMALLEST_ESS}), so their means and intervals are noisy. Try {longer}."
+        )
+    if posterior.thin_effects > 1 and (kept := chains * posterior.beta.shape[1]) < SMALLEST_ESS:
+        found.append(
+            f"Only {kept} draws of the random effects were kept, so the true counts and anything "
+            "else about a single subject are noisy. Try a smaller thin_effects."
         )
     count, many = divergences(posterior)
     if count:

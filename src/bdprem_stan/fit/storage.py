@@ -6,7 +6,6 @@ import hashlib
 import json
 import os
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ import xarray as xr
 from ..engines.posterior import Posterior
 from ..errors import BdpremError
 from ..model.model import Model
-from ..runtime import atomic_path, available_memory
+from ..runtime import as_path, atomic_path, available_memory
 from .labelled import from_groups, groups
 
 FORMAT_VERSION = 1
@@ -48,10 +47,8 @@ def save(
 
 def load(path: str | os.PathLike[str]) -> tuple[Model, Posterior, dict[str, Any], tuple[str, ...]]:
     """Read what `save` wrote, or say whether the file is foreign, newer or damaged."""
-    if not isinstance(path, str | os.PathLike):
-        raise BdpremError(f"load_fit takes the path of a saved fit, not a {type(path).__name__}.")
     try:
-        file = Path(path).expanduser().open("rb")
+        file = as_path(path).open("rb")
     except OSError as error:
         raise BdpremError(f"Could not open {path}: {error.strerror}. Check the path.") from None
     with file:

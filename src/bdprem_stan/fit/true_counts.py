@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from ..distributions import true_count_sample
+from ..distributions.arguments import generator
 from ..engines.posterior import Posterior
 from ..errors import BdpremError, first_few
 from ..model.model import Model
@@ -26,7 +27,7 @@ def summarize(model: Model, posterior: Posterior, seed: int, level: float) -> pd
     names = ("mean", "sd", "lower", "upper", "mu", "bd_rate")
     columns = {name: np.empty(design.y.size) for name in names}
     everything = np.arange(design.y.size)
-    for block, z, mu, rate in _blocks(model, posterior, everything, seed, own=True):
+    for block, z, mu, rate in _blocks(model, posterior, everything, _stream(seed), own=True):
         found = describe(z, level) | {"mu": mu.mean(axis=(0, 1)), "bd_rate": rate.mean(axis=(0, 1))}
         for name in names:
             columns[name][block] = found[name]
@@ -39,8 +40,6 @@ def sample(
     model: Model, posterior: Posterior, fit_seed: int, seed: int | None, labels: Any
 ) -> np.ndarray:
     """The draws of `Fit.sample_true_counts`."""
-    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
-        raise BdpremError(f"seed must be a whole number that is not negative; got {seed!r}.")
     rows = positions(model.design.frame.index, labels)
     shape = (*posterior.beta.shape[:2], rows.size)
     if (size := 8 * np.prod(shape, dtype=float)) > available_memory():
@@ -49,8 +48,8 @@ def sample(
             "rows=, or use true_counts() for a summary of all."
         )
     out = np.empty(shape, dtype=np.int64)
-    chosen = fit_seed if seed is None else seed
-    for block, z, _, _ in _blocks(model, posterior, rows, chosen, own=seed is None):
+    rng = _stream(fit_seed) if seed is None else generator(seed)
+    for block, z, _, _ in _blocks(model, posterior, rows, rng, own=seed is None):
         out[:, :, block] = z
     return out
 
@@ -59,24 +58,33 @@ def positions(index: pd.Index, labels: Any) -> np.ndarray:
     """Where these labels of the data's index stand among the rows used. None means all rows."""
     if labels is None:
         return np.arange(len(index))
-    wanted = list(labels) if pd.api.types.is_list_like(labels) else [labels]
-    if any(isinstance(label, bool | np.bool_) for label in wanted):
+    one = not pd.api.types.is_list_like(labels) or (index.nlevels > 1 and isinstance(labels, tuple))
+    wanted = [labels] if one else list(labels)
+    if any(
+        isinstance(label, bool | np.bool_ | slice) or not is_hashable(label) for label in wanted
+    ):
         raise BdpremError("rows takes labels of the data's index, such as data.index[mask].")
-    if absent := [label for label in wanted if label not in index]:
+    places: dict[Any, list[int]] = {}
+    for place, label in enumerate(index):  # whole labels only: pandas would match parts of them
+        places.setdefault(label, []).append(place)
+    if absent := [label for label in wanted if label not in places]:
         raise BdpremError(
             f"rows names {first_few(absent)}, which the fit did not use. Take labels from "
             "fit.true_counts().index."
         )
-    return index.get_indexer_for(pd.Index(wanted)) if wanted else np.arange(0)
+    return np.array([place for label in wanted for place in places[label]], dtype=np.int64)
+
+
+def _stream(fit_seed: int) -> np.random.Generator:
+    return np.random.default_rng([fit_seed, 1])  # apart from the sampler's own
 
 
 def _blocks(
-    model: Model, posterior: Posterior, rows: np.ndarray, seed: int, own: bool
+    model: Model, posterior: Posterior, rows: np.ndarray, rng: np.random.Generator, own: bool
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
     """Each block of `rows` with its draws of Z, mu and lambda. `own` prefers the sampler's Z."""
     if model.family == "negbin":
         raise BdpremError("The negative binomial model has no true counts. Use fit_bdprem.")
-    rng = np.random.default_rng([seed, 1])  # a stream apart from the sampler's
     for block in row_blocks(rows.size, int(np.prod(posterior.beta.shape[:2]))):
         mu, rate = mean_and_rate(model.design, posterior, rows[block])
         if own and posterior.true_counts is not None:

@@ -6,7 +6,7 @@ import json
 import os
 from pathlib import Path
 
-from ..runtime import atomic_path
+from ..runtime import as_path, atomic_path
 from .model import Model
 
 FILES = ("model.stan", "data.json", "labels.json", "README.txt")
@@ -45,7 +45,7 @@ def export(model: Model, folder: str | os.PathLike[str]) -> list[Path]:
         json.dumps(labels, indent=1),
         _README.format(model=model),
     )
-    paths = [Path(folder, name) for name in FILES]
+    paths = [as_path(folder) / name for name in FILES]
     for path, text in zip(paths, texts, strict=True):
         with atomic_path(path) as scratch:
             scratch.write_text(text, encoding="utf-8")

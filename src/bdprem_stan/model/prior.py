@@ -51,9 +51,14 @@ class Prior(Recorded):
         with atomic_path(path) as scratch:
             scratch.write_text(text, encoding="utf-8", newline="\n")
 
+    def __ror__(self, other: object) -> Prior:
+        raise BdpremError(
+            f'| mixes two Priors, not a {type(other).__name__}. For a name, use priors.paper("ds").'
+        )
+
     def __or__(self, other: Prior) -> Prior:
         if not isinstance(other, Prior):
-            return NotImplemented
+            return self.__ror__(other)
         return Prior(
             self.alpha | other.alpha,
             self.psi | other.psi,

@@ -47,9 +47,11 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
             f"The prior's exact cases have {cases.H.shape[1]} random effects and the model has "
             f"{r}. Build the prior again from this model."
         )
-    D_beta = prior.D_beta
-    if D_beta and D_beta.source == default.SOURCE and prior.beta_terms != design.beta_terms:
-        D_beta = None  # another model's default, scaled to other covariates
+    if groups := aliased(design.H, design.beta_terms) if r and design.y.size else []:
+        raise BdpremError(
+            f"The random effects {first_few(groups[0])} are collinear or always zero. Take one "
+            "out from before the bar."
+        )
     level = -float(design.offset.mean()) if design.offset.size else 0.0
     rate_terms = ("Intercept",) * design.random_rate
     resolved = Prior(
@@ -57,7 +59,7 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
             alpha, design.alpha_terms, design.X, level, default.ALPHA_LEVEL_SD
         ),
         default.fill_coefficients(psi, design.psi_terms, design.W, 0.0, default.PSI_LEVEL_SD),
-        _variance("D_beta", D_beta, design.beta_terms, design.H, notices),
+        _variance("D_beta", prior.D_beta, design.beta_terms, design.H, notices),
         _variance("D_epsilon", prior.D_epsilon, rate_terms, np.ones((1, 1)), notices)
         if design.reporting
         else None,
@@ -69,6 +71,9 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
 def own_terms(name: str, block: Coefficients, design: Design, notices: list[str]) -> Coefficients:
     """The part of a block of "alpha" or "psi" that speaks of this design's terms."""
     terms = design.alpha_terms if name == "alpha" else design.psi_terms
+    if block.cases is None:  # another model's default is scaled to that model's covariates
+        sources = zip(block.terms, block.sources, strict=True)
+        block = block.select(term for term, source in sources if source != default.SOURCE)
     for term, source in zip(block.terms, block.sources, strict=True):
         if source.startswith(published.SOURCE) and not (design.is_paper and term in terms):
             label = source.removeprefix(published.SOURCE)
@@ -152,8 +157,7 @@ def _variance(
         notices.append(f"The earlier fit's {name} was for other random effects, and is not used.")
         given = None
     if given is None or given.source == default.SOURCE:
-        given = given if given is not None and given.size == len(terms) else None
-        return given or (default.default_variance(terms, H) if terms else None)
+        return default.default_variance(terms, H) if terms else None
     if isinstance(given, HalfT) and given.size == 1 and len(terms) > 1:
         return replace(given, scale=np.repeat(given.scale, len(terms)))
     if name == "D_epsilon" and not terms:
