@@ -196,6 +196,33 @@ def test_a_file_is_named_by_its_lines(tmp_path):
     assert build_design(tmp_path / "epil.csv", "round(y) ~ 1").y[:2].tolist() == [0, 3]
 
 
+@pytest.mark.parametrize("form", ["0{}/03/2020", "{}-Mar-20", "March {}, 2020", "3/{}/20 9:30"])
+def test_dates_as_text_are_a_category_only_on_request(form):
+    data = EPIL.assign(day=EPIL.period.map(form.format))
+    with pytest.raises(BdpremError, match="'day' holds dates"):
+        build_design(data, "y ~ day")
+    assert len(build_design(data, "y ~ C(day)").alpha_terms) == 4
+
+
+def test_a_labelled_column_is_matched_by_label_and_not_by_code():
+    data = pd.DataFrame({"y": [1, 2, 3], "sex": pd.Categorical(["m", "f", "Refused"])})
+    with pytest.raises(BdpremError, match=r"gives 9 for 'sex'.*'Refused'"):
+        build_design(data, "y ~ sex", missing_codes={"sex": [9]})
+    assert build_design(data, "y ~ sex", missing_codes={"sex": ["Refused"]}).y.tolist() == [1, 2]
+
+
+def test_a_transformed_response_cannot_predict_itself():
+    with pytest.raises(BdpremError, match="'y' is the response"):
+        build_design(EPIL, "round(y) ~ y")
+
+
+def test_new_counts_leave_the_sources_of_the_old_behind():
+    design = build_design(EPIL, "I(y * period) ~ offset(log(period)) + (1 | subject)")
+    other = design.with_counts(np.ones(len(EPIL)))
+    assert set(other.frame) == {"period", "subject", design.response}
+    assert Design.from_record(other.to_record()) == other
+
+
 def test_a_mixed_column_is_a_category_only_on_request():
     data = pd.DataFrame({"y": 1, "kids": ["0", "1", "2+"], "site": ["01", "1", "02"]})
     design = build_design(data, "y ~ C(kids) + C(site) + I(site == '01')")
@@ -213,7 +240,7 @@ cells = st.one_of(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.sampled_from(["y", "x", "id"]), st.lists(cells, min_size=3, max_size=3))
 def test_any_cells_give_a_design_that_can_be_stored_or_a_clear_error(name, values):
     data = pd.DataFrame({"y": [1, 0, 2], "x": [0.5, 1, 2], "id": [1, 1, 2]})

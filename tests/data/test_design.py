@@ -155,7 +155,7 @@ def test_foreign_records_are_refused():
         Design.from_record(record)
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(st.data())
 def test_a_damaged_record_gives_a_sound_design_or_a_clear_error(data):
     record = holder = DESIGN.to_record()

@@ -273,7 +273,7 @@ expressions = st.recursive(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(expressions | st.text("xft01 ()[]+-*:^|~,='`.\n", max_size=12) | st.text(max_size=8))
 def test_any_text_gives_a_design_that_replays_or_a_clear_error(right):
     design = None

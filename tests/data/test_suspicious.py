@@ -30,6 +30,9 @@ UNNAMED = EPIL.rename(columns={"period": "k"})
         (EPIL.assign(y=EPIL.y.mask(EPIL.y > 7, (EPIL.y + 2) // 5 * 5)), "heaped"),
         (EPIL.assign(y=EPIL.y * EPIL.progabide), r"zero for trt\[placebo\]\."),
         (EPIL.assign(y=EPIL.y * (1 - EPIL.V4)), r"zero for V4 = 1\."),
+        (EPIL.assign(trt=EPIL.trt.mask(EPIL.index < 4, "Don't know")), "non-answers.*Don't know"),
+        (EPIL.assign(age=(5 * EPIL.period).map("{} mg".format)), "with units.*'10 mg', '15 mg'"),
+        (EPIL.assign(subject=EPIL.subject.astype(str).replace("1", "Total")), "total.*rows 0, 1"),
         (EPIL.assign(y=0), "Every count in 'y' is zero"),
         (EPIL.assign(trt=[f"p{k}" for k in EPIL.subject]).query("y > 0"), "identifier"),
         (EPIL.assign(age=EPIL.age.map("{:03}".format)), r"stored as text.*C\(age\)"),
@@ -38,6 +41,16 @@ UNNAMED = EPIL.rename(columns={"period": "k"})
 def test_notices(data, message):
     (notice,) = build_design(data, FORMULA).notices
     assert re.search(message, notice)
+
+
+@pytest.mark.parametrize("indexed", [False, True])
+def test_notices_name_no_subject(indexed):
+    data = EPIL.assign(subject=["PID1"] + [f"pid{k}" for k in EPIL.subject[1:]])
+    data = pd.concat([data, data[6:7]], ignore_index=True)
+    data = data.set_index("subject", drop=False) if indexed else data
+    text = " ".join(build_design(data, "y ~ C(subject) + (1 | subject)").notices)
+    assert re.search("or the like: rows 0, 1.*recur in row 236.*some levels of subject", text)
+    assert "pid" not in text.lower()
 
 
 def test_an_exposure_without_its_logarithm():

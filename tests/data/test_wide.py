@@ -133,3 +133,9 @@ def test_command_line_refusals(path, arguments, message):
 def test_building_the_parser_does_not_import_pandas():
     code = "import sys, bdprem_stan.cli.data_options; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_labels_are_not_stacked_with_numbers():
+    wide = pd.DataFrame({"m0": pd.Categorical(["low", "high"]), "m1": [1, 4]})
+    with pytest.raises(BdpremError, match="'m0' holds labels but 'm1' holds numbers"):
+        from_wide(wide, {"m": ["m0", "m1"]})

@@ -78,9 +78,14 @@ def build_design(
     counts = pd.Series(variables.column(spec.response), frame.index, name=spec.response.label)
     frame[spec.response.label] = columns.to_counts(counts)
     design = assemble(spec, frame, dropped, learning=True)
+    # Notices are printed in reports, so an index that may identify subjects gives way to positions.
+    numbered = table.index.name is None and table.index.dtype.kind in "iu"
+    if not numbered and table.index.name not in ("line", "row"):
+        table = table.reset_index(drop=True)
+    rows = table.loc[kept]
     notices = [
         *suspicious.numbers_as_text(raw, frame, measured - set(response)),
-        *suspicious.notices(design, table.loc[kept]),
+        *suspicious.notices(replace(design, frame=frame.set_axis(rows.index)), rows),
     ]
     return replace(design, notices=tuple(notices))
 
@@ -93,13 +98,14 @@ def _check_roles(spec: Spec, table: pd.DataFrame) -> None:
             f"The model has one grouping factor, but the mean has {groups[0]!r} and the "
             f"reporting formula has {groups[1]!r}. Use the subject in both."
         )
-    if spec.response.kind == "name":
-        response = columns.locate(table, spec.response.value)
-        if any(columns.locate(table, name) == response for name in [*groups, *spec.covariates()]):
-            raise BdpremError(
-                f"{spec.response.value!r} is the response, so it cannot also be on the right "
-                "of ~ in either formula."
-            )
+    # Some of several sources may recur, as days does in round(rate * days) ~ offset(log(days)).
+    right = {columns.locate(table, name) for name in [*groups, *spec.covariates()]}
+    sources = list(spec.response.columns())
+    if all(columns.locate(table, name) in right for name in sources):
+        raise BdpremError(
+            f"{' with '.join(map(repr, dict.fromkeys(sources)))} is the response, so it cannot "
+            "also be on the right of ~ in either formula."
+        )
 
 
 def _measured(spec: Spec) -> Iterator[str]:

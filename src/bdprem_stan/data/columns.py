@@ -17,6 +17,13 @@ from bdprem_stan.errors import BdpremError, did_you_mean, first_few
 _NUMBER = re.compile(r"\s*[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf)\s*", re.I)
 # A number dressed for display, such as $1,200, 5%, (0.75) or 0.75-, but not a range such as 18-25.
 _DRESSED = re.compile(r"[\s($€£¥+\u2212\u2013-]*\d[\d.,'\s]*(?:[)$€£¥%-][\s)]*)?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m|z| ?[-+][\d:]{2,5}| utc)?"
+_DATE = re.compile(
+    rf"(?:\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}|\d\d?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}})(?:[T :]{_CLOCK})?|\d\d?:\d\d:\d\d",
+    re.IGNORECASE,
+)
 
 
 def fold(text: object) -> str:
@@ -180,6 +187,8 @@ def to_plain(column: pd.Series, *, labels_wanted: bool) -> pd.Series:
     numeric = _look_numeric(labels)
     if numeric.all():
         return _finite(to_numbers(column))
+    if 2 * sum(bool(_DATE.fullmatch(text.strip())) for text in labels) > len(labels):
+        raise _holds_times(column)
     meant = numeric | np.array([bool(_DRESSED.fullmatch(text)) for text in labels])
     if meant[codes].mean() >= 0.5 or meant.mean() > 0.5:
         raise BdpremError(
@@ -230,12 +239,21 @@ def _look_numeric(labels: list[str]) -> np.ndarray:
     return np.array([bool(_NUMBER.fullmatch(text)) for text in labels], dtype=bool)
 
 
+def is_worded_category(column: pd.Series) -> bool:
+    """Whether this is a categorical, as value labels give, with no number among its levels."""
+    return is_category(column) and not _look_numeric(distinct_labels(column)[1]).any()
+
+
+def _holds_times(column: pd.Series) -> BdpremError:
+    return BdpremError(
+        f"Column {column.name!r} holds dates or times. Turn it into a number, such as days "
+        f"since baseline, or write C({column.name}) for a category."
+    )
+
+
 def _refuse_times(column: pd.Series) -> None:
     times = ("date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period")
     if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in times:
-        raise BdpremError(
-            f"Column {column.name!r} holds dates or times. Turn it into a number, such as days "
-            f"since baseline, or write C({column.name}) for a category."
-        )
+        raise _holds_times(column)
     if column.dtype.kind == "c":
         raise BdpremError(f"Column {column.name!r} holds complex numbers. It needs real ones.")

@@ -148,13 +148,17 @@ class Design:
         return columns.to_numbers(column)
 
     def with_counts(self, y: Any) -> Design:
-        """The same rows with other reported counts. Notices about the old data are left behind."""
+        """The same rows with other reported counts. Notices about the old data are left behind.
+
+        So are the columns that only served to compute the old counts, as `acts` in `round(acts)`.
+        """
         if np.shape(y) != self.y.shape:
             raise BdpremError(
                 f"The design has {len(self.y):,} rows, but y has shape {np.shape(y)}."
             )
         counts = columns.to_counts(pd.Series(np.asarray(y), self.frame.index, name=self.response))
-        frame = self.frame.copy()
+        needed = {self.response, self.group, *self.spec.covariates()}
+        frame = self.frame[[name for name in self.frame.columns if name in needed]].copy()
         frame[self.response] = counts
         return replace(self, frame=frame, y=counts, notices=())
 

@@ -10,8 +10,16 @@ import numpy as np
 import pandas as pd
 
 from bdprem_stan.data import limits
-from bdprem_stan.data.columns import is_blank, is_coded, label, locate, name_rows
-from bdprem_stan.errors import BdpremError
+from bdprem_stan.data.columns import (
+    is_blank,
+    is_coded,
+    is_worded_category,
+    label,
+    locate,
+    name_rows,
+)
+from bdprem_stan.data.reading.numbers import is_number
+from bdprem_stan.errors import BdpremError, first_few
 
 
 def codes_by_column(
@@ -25,7 +33,16 @@ def codes_by_column(
     by_position: dict[int, list[str]] = {}
     for name, codes in missing_codes.items():
         by_position.setdefault(locate(table, str(name)), []).extend(_labels(codes))
-    return {name: by_position[j] for name in names if (j := locate(table, name)) in by_position}
+    named = {name: by_position[j] for name in names if (j := locate(table, name)) in by_position}
+    for name, listed in named.items():
+        column = table.iloc[:, locate(table, name)]
+        if listed and all(map(is_number, listed)) and is_worded_category(column):
+            raise BdpremError(
+                f"missing_codes gives {first_few(listed)} for {name!r}, but that column holds "
+                f"labels, not their codes: {first_few(map(repr, column.cat.categories), 12)}. "
+                "Give the label, or the code in read_table(..., na_values=) or --na-value."
+            )
+    return named
 
 
 def _labels(codes: Any) -> list[str]:

@@ -13,9 +13,11 @@ import pandas as pd
 from bdprem_stan.data.columns import is_category, name_rows
 from bdprem_stan.data.design import Design
 from bdprem_stan.data.formula.variables import Variable
+from bdprem_stan.data.reading.cells import NON_ANSWER, TOTAL
 from bdprem_stan.errors import first_few
 
 _CODES = (98, 99, 998, 999, 9998, 9999, 99999, 999999, -7, -8, -9, -98, -99, -999, -9999)
+_WITH_UNIT = re.compile(r"\s*-?\d+(?:[.,]\d+)?\s*(?!(?:st|nd|rd|th)\b)[^\W\d]\D*")
 _VISIT = re.compile(
     r"(?:.*[\W_])?(?:visit|wave|month|week|day|year|time|timepoint|period|date|occasion|round)"
     r"(?:[\W_]?(?:n|no|nr|num|number|id))?",
@@ -24,18 +26,23 @@ _VISIT = re.compile(
 
 
 def notices(design: Design, table: pd.DataFrame) -> Iterator[str]:
-    """What looks wrong in a design. `table` holds its rows with all of the user's columns."""
+    """What looks wrong in a design. `table` holds its rows with all of the user's columns.
+
+    Reports print these, so they give the rows of a subject and never its identifier.
+    """
+    categories = _categories(design)
+    private = {design.group, *(each.name for each in categories if _is_identifier(each, design))}
     in_table = {*design.spec.response.columns(), *design.spec.covariates()}
     for name in design.frame.columns:
         column = design.frame[name]
         if is_category(column):
-            yield from _similar_labels(column)
+            yield from _similar_labels(column, quote=name not in private)
+            yield from _totals(column) if name in private else _non_answers(column)
         elif name != design.group and name in in_table:
             yield from _missing_codes(column, design)
     yield from _repeated_visits(design, table)
     yield from _heaping(design)
-    categories = _categories(design)
-    yield from _only_zeros(design, categories)
+    yield from _only_zeros(design, categories, private)
     yield from _identifiers(design, categories)
     if (largest := np.abs(design.offset).max()) > 30:
         yield (
@@ -53,17 +60,47 @@ def numbers_as_text(raw: pd.DataFrame, clean: pd.DataFrame, names: set[str]) -> 
                 f"Column {name!r} holds numbers stored as text, and is used as a number. "
                 f"If it is a category, write C({name})."
             )
+        levels = list(clean[name].cat.categories) if text and is_category(clean[name]) else []
+        if levels and all(map(_WITH_UNIT.fullmatch, levels)):
+            yield (
+                f"Column {name!r} looks like numbers with units, but is used as a category in "
+                f"the order of its text: {first_few(map(repr, levels))}. For a number, remove the "
+                f"units; for a category, write C({name}, levels=c(...))."
+            )
 
 
-def _similar_labels(column: pd.Series) -> Iterator[str]:
+def _non_answers(column: pd.Series) -> Iterator[str]:
+    if levels := [level for level in column.cat.categories if NON_ANSWER.search(level)]:
+        yield (
+            f"Column {column.name!r} has levels that look like non-answers, and each is fitted as "
+            f"a group. To leave them out, use missing_codes={{{column.name!r}: {levels[:5]}}}."
+        )
+
+
+def _totals(column: pd.Series) -> Iterator[str]:
+    if levels := [level for level in column.cat.categories if TOTAL.fullmatch(level.strip())]:
+        yield (
+            f"Column {column.name!r} seems to label a total, not a subject, in "
+            f"{name_rows(column.index[column.isin(levels)])}. If so, remove it from the data."
+        )
+
+
+def _similar_labels(column: pd.Series, *, quote: bool) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for level in column.cat.categories:
         bare = "".join(unicodedata.normalize("NFKC", level).split()).casefold().rstrip(".")
         alike.setdefault(bare, []).append(level)
-    if clashes := [" and ".join(map(repr, each)) for each in alike.values() if len(each) > 1]:
+    if groups := [each for each in alike.values() if len(each) > 1]:
+        first = column.drop_duplicates()
+        clashes = (
+            " and ".join(map(repr, each)) if quote else name_rows(first.index[first.isin(each)])
+            for each in groups[:3]
+        )
+        more = f"; and {len(groups) - 3} more" * (len(groups) > 3)
         yield (
             f"Column {column.name!r} has labels that differ only in case or spaces, or the like: "
-            f"{first_few(clashes, 3)}. They are kept apart; if they are the same, spell them alike."
+            f"{'; '.join(clashes)}{more}. They are kept apart; if they are the same, spell them "
+            "alike."
         )
 
 
@@ -155,18 +192,24 @@ def _categories(design: Design) -> list[Variable]:
     return [variables[node] for node in nodes if variables[node].levels]
 
 
+def _is_identifier(category: Variable, design: Design) -> bool:
+    levels = len(category.levels)
+    return levels >= 20 and (levels == len(design.subjects) or levels > len(design.y) / 2)
+
+
 def _identifiers(design: Design, categories: list[Variable]) -> Iterator[str]:
     for category in categories:
-        levels = len(category.levels)
-        if levels >= 20 and (levels == len(design.subjects) or levels > len(design.y) / 2):
+        if _is_identifier(category, design):
             yield (
-                f"{category.name!r} is used as a category, and has {levels} levels in "
-                f"{len(design.y):,} rows. If it is an identifier or a measurement, "
+                f"{category.name!r} is used as a category, and has {len(category.levels)} levels "
+                f"in {len(design.y):,} rows. If it is an identifier or a measurement, "
                 "that is probably a mistake."
             )
 
 
-def _only_zeros(design: Design, categories: list[Variable]) -> Iterator[str]:
+def _only_zeros(
+    design: Design, categories: list[Variable], private: set[str | None]
+) -> Iterator[str]:
     positive = design.y > 0
     if not positive.any():
         yield f"Every count in {design.response!r} is zero, so the results will reflect the prior."
@@ -184,6 +227,8 @@ def _only_zeros(design: Design, categories: list[Variable]) -> Iterator[str]:
                     empty.append(term if "[" in term else f"{term} = 1")
                 elif not ones.all() and not positive[~ones].any() and "[" not in term:
                     empty.append(f"{term} = 0")
+    for name in sorted(filter(None, private)):
+        empty = [f"some levels of {name}" if f"{name}[" in term else term for term in empty]
     if empty:
         yield (
             f"Every count is zero for {first_few(dict.fromkeys(empty))}. The data set no lower "

@@ -157,6 +157,14 @@ def _stack(table: pd.DataFrame, positions: list[int | None]) -> pd.Series:
     if parts and all(map(is_category, parts)):
         levels = _merge_orders([list(part.cat.categories) for part in parts])
         parts = [part.cat.set_categories(levels, ordered=False) for part in parts]
+    elif any(map(is_category, parts)) and (bare := [p for p in parts if p.dtype.kind in "biuf"]):
+        labelled = next(filter(is_category, parts))
+        if labelled.cat.categories.dtype.kind not in "biuf":
+            raise BdpremError(
+                f"{labelled.name!r} holds labels but {bare[0].name!r} holds numbers, so they "
+                "cannot be stacked. Label every value in both, or read the codes with "
+                "read_table(..., labels=False) or --no-labels."
+            )
     joined = pd.concat(parts) if parts else pd.Series(dtype=float)
     return joined.reindex(pd.RangeIndex(size * len(positions)))
 

@@ -79,6 +79,7 @@ TEXTS = {
 
 
 @pytest.mark.parametrize("manner", TEXTS)
+@pytest.mark.filterwarnings("ignore:.*read as a number with a decimal comma")
 def test_text(manner, epil, tmp_path):
     path = tmp_path / "epil.csv"
     path.write_bytes(TEXTS[manner](epil).encode())

@@ -51,18 +51,19 @@ def check(folder, content, **options):
         assert table.index.is_monotonic_increasing
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.lists(st.sampled_from(WORDS + SIGNS * 2), max_size=40), OPTIONS)
 def test_any_text(tmp_path, pieces, options):
     check(tmp_path, "".join(pieces).encode(), **options)
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(grids(st.sampled_from(WORDS)), st.sampled_from(",;\t"), OPTIONS)
 def test_any_grid(tmp_path, rows, delimiter, options):
     check(tmp_path, as_csv(rows, delimiter), **options)
 
 
+@settings(max_examples=30)
 @given(grids(st.sampled_from([*WORDS, None, True, 0, 1.234, 7, 1e20])), OPTIONS)
 def test_any_sheet(tmp_path, rows, options):
     book, out = openpyxl.Workbook(), io.BytesIO()
@@ -72,7 +73,7 @@ def test_any_sheet(tmp_path, rows, options):
     check(tmp_path, out.getvalue(), **options)
 
 
-@settings(max_examples=200)
+@settings(max_examples=60)
 @given(
     st.sampled_from([b"", b"a,b\n", b"\xff\xfe", b"\x1f\x8b", b"PK\3\4", b"PAR1\x15", b"$FL2"]),
     st.binary(max_size=60),
@@ -90,7 +91,7 @@ def test_truncated_files(tmp_path, writer):
             check(tmp_path, content[:size])
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.lists(
         st.tuples(

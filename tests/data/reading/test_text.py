@@ -72,12 +72,31 @@ def test_an_ambiguous_number_needs_the_option(read, cell, delimiter, point, comm
     assert read(content, decimal=",")["x"][3] == comma
 
 
-def test_the_rest_of_the_file_settles_the_decimal_mark(read):
-    assert read("a;b\n1.234;0,5\n")["a"][2] == 1234
-    assert read("a;b\n1.234;0.5\n")["a"][2] == 1.234
+@pytest.mark.parametrize(
+    "content",
+    ["a;b\n1.234;0,5\n", "a;b\n1.234;0.5\n", 'a,b\n3.401,"1,2"\n', "a\tb\n12,500\t1,2\n"],
+)
+def test_another_column_never_settles_the_decimal_mark(read, content):
+    with pytest.raises(BdpremError, match=r"'a' has .*--decimal"):
+        read(content)
+
+
+def test_a_decimal_point_between_commas(read):
     assert read("a,b\n1.234,5\n")["a"][2] == 1.234
-    with pytest.raises(BdpremError, match=r"may be 1\.234 or 1234"):
-        read("a;b;c\n1.234;0,5;0.5\n")
+    assert read('a,b\n3.401,"1,2"\n', decimal=".").loc[2].tolist() == [3.401, "1,2"]
+
+
+def test_na_values_match_numbers_however_spelled(read):
+    table = read("x;y;z\n-9.0;-9,00;a\n0.5;0,5;-9.0\n1;2;b\n", na_values=["-9"])
+    assert [values(table[name]) for name in table] == [
+        [None, 0.5, 1],
+        [None, 0.5, 2],
+        ["a", None, "b"],
+    ]
+
+
+def test_initials_are_not_a_summary(read):
+    assert len(read("id,y\nAB,1\nSD,2\nSD,3\n")) == 3
 
 
 @pytest.mark.parametrize("cell", ["5%", "$5", "(5)", "5-"])
@@ -127,7 +146,13 @@ def test_headers(read, content, names, rows):
 @pytest.mark.parametrize(
     ("content", "message", "last_column"),
     [
-        ("id,y\n1,2\n2,3\nTotal,5\n", "before line 4.*'Total'", [2, 3]),
+        ("id,y\n1,2\n2,3\nTotal,5\n", "summary.*line 4.*'Total'", [2, 3]),
+        ("site,id,y\na,1,2\nb,2,3\n,Total,5\n", "summary.*line 4", [2, 3]),
+        ("id,y\nA,2\nB,3\nTotal (n=2),5\n", "summary.*line 4", [2, 3]),
+        ("id,y\n1,2\nSubtotal,2\n2,3\nSubtotal,3\nTotal,5\n", "line 3.*line 5.*line 6", [2, 3]),
+        ("site,id,y\na,1,2\na,Total,2\nb,2,3\n", "kept as data: line 3", [2, 2, 3]),
+        ("id,y\n#1,2\n# 2,3\n#3,4\n", "shaped like data: line 3", [2, 4]),
+        ('x,y\n1,"1,2"\n2,3\n', "'1,2' in line 2.*decimal comma", [1.2, 3]),
         ("id,y\n1,2\n\nSource: the clinic,\n", "line 4 on", [2]),
         ("id,kg\nPerson,Weight\n1,2\n2,3\n", "start in line 3", [2, 3]),
         ("id,y\n1,2\n2,-\n", "'-' in line 3.*zero", [2, None]),
@@ -195,6 +220,8 @@ def test_large_files_give_the_same_exact_values_by_the_quick_way(read, monkeypat
     monkeypatch.setattr(delimited, "_LARGE", 0)
     with pytest.warns(BdpremWarning, match="summary"):
         assert len(read("id,x\na,0.12345\nTotal,0.12345\n")) == 1
+    with pytest.warns(BdpremWarning, match="shaped like data"):
+        read("id,x\n1,0.12345\n# 2,0.12345\n")
     assert values(read("id,x\n1,0.12345\n2,NA\n")["x"]) == [0.12345, None]
     monkeypatch.delattr(delimited, "_parse")
     pd.testing.assert_frame_equal(read(content), general, check_exact=True)

@@ -102,6 +102,24 @@ def test_a_labelled_non_answer_is_pointed_out(spss):
     assert values(read_table(path, na_values=99)["x"]) == [0, 3, None]
 
 
+@pytest.mark.parametrize("writer", ["to_csv", "to_excel", "to_parquet", "to_stata", None])
+def test_na_values_apply_to_numbers_in_every_format(tmp_path, writer):
+    table = pd.DataFrame({"y": [1, 88, 3], "x": [0.5, 1.5, -9], "arm": ["-9", "a", "b"]})
+    path = tmp_path / "data.xlsx"
+    if writer:
+        getattr(table, writer)(path)
+    found = read_table(path if writer else table, na_values=["-9", 88])
+    expected = [[1, None, 3], [0.5, 1.5, None], [None, "a", "b"]]
+    assert [values(found[name]) for name in table] == expected
+    assert table.y[1] == 88
+
+
+@pytest.mark.parametrize("code", [9, "Refused"])
+def test_na_values_take_a_code_or_its_label(spss, code):
+    path = spss([1, 2, 9], {1: "male", 2: "female", 9: "Refused"})
+    assert values(read_table(path, na_values=code)["x"]) == ["male", "female", None]
+
+
 def test_a_partly_labelled_category_is_pointed_out(spss):
     with pytest.warns(BdpremWarning, match=r"none for 3.*C\(x\)"):
         assert values(read_table(spss([1, 2, 3], {1: "a", 2: "b"}))["x"]) == [1, 2, 3]

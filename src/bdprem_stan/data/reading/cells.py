@@ -23,6 +23,12 @@ MISSING = frozenset(
 DASHES = frozenset({"-", "--", "\u2013", "\u2014"})
 DOUBTFUL = DASHES | {"na", "n.a.", "n/a", "nan", "-nan", "null", "missing", "?"}
 _MISSING_NUMBER = DOUBTFUL | {f".{letter}" for letter in string.ascii_lowercase}
+NON_ANSWER = re.compile(
+    r"refus|decline[d ]|prefer not|missing|unknown|n.t know|not (know|applic|asked|answer)"
+    r"|no (answer|response)|skip|^(dk|n/?a)$",
+    re.IGNORECASE,
+)
+TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?\s*(\(.*\)|,?\s*n\s*=.*)?:?", re.IGNORECASE)
 # Stands for the word NA where the file itself tells it from a missing value.
 LITERAL_NA = "\ue000NA"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?", re.ASCII)

@@ -151,6 +151,9 @@ def _parse_large(lines: list[str], delimiter: str, options: Options) -> Columns 
         rows, starts = _split(lines[:SAMPLE_ROWS], delimiter)
         at = layout.find_header(rows, starts, "line", options)
         header, top = rows[at], starts[at]
+        comments = (line for line in lines[top:] if line.startswith("# "))
+        if any(line.count(delimiter) >= len(header) - 1 for line in comments):
+            return None  # It may be a row of data.
         places = [
             n for n, line in enumerate(lines[top:], top + 1) if line and not line.startswith("# ")
         ]

@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bdprem_stan.data.reading import files
+from bdprem_stan.data.reading import files, numbers
+from bdprem_stan.data.reading.options import Options
 from bdprem_stan.errors import BdpremError
 
 
@@ -38,6 +40,30 @@ def _from_polars_column(column: Any) -> Any:
         return column.to_numpy()
     # A polars Categorical has no order of its own, so it is read as text.
     return pd.Series(column.to_list())
+
+
+def without_na_values(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Make the cells in `na_values` missing, in place, in a table whose columns have types."""
+    if not options.na_values:
+        return table
+    for position, (_, column) in enumerate(list(table.items())):
+        if column.dtype.kind in "iuf":
+            coded = np.isin(column.to_numpy(dtype=float, na_value=np.nan), options.na_numbers)
+        else:
+            coded = np.array([is_na_value(str(cell), options) for cell in column], dtype=bool)
+        if coded.any():
+            if column.dtype.kind in "iu":  # Floats would round a long identifier.
+                column = column.convert_dtypes()
+            table.isetitem(position, column.mask(coded).array)
+    return table
+
+
+def is_na_value(text: str, options: Options) -> bool:
+    """Whether text is among the `na_values`, by its spelling or as a number."""
+    if not options.na_values:
+        return False
+    word = text.strip()
+    return word in options.na_values or numbers.parse(word, ".") in options.na_numbers
 
 
 def read_parquet(content: bytes) -> pd.DataFrame:

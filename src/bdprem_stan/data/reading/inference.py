@@ -28,7 +28,9 @@ def type_columns(
     columns: dict[str, NDArray[Any]], index: pd.Index, options: Options, delimiter: str = ""
 ) -> pd.DataFrame:
     """A frame from columns of text and float cells. Arrays of floats are taken as parsed."""
-    missing = MISSING if options.na_values is None else options.na_values | {""}
+    missing: frozenset[Any] = MISSING
+    if options.na_values is not None:
+        missing = frozenset({"", *options.na_values, *options.na_numbers})
     raw = {
         name: Column.of(name, cells, index)
         for name, cells in columns.items()
@@ -50,8 +52,12 @@ def type_columns(
         column = raw[name].without(missing)
         if name in proven:
             values = _parse(column, proven[name], in_file, delimiter, options)
-            typed[name] = _as_numbers(column, values, options)
-        elif {str(cell).lower() for cell in column.distinct} <= {"true", "false"}:
+            typed[name] = _as_numbers(*_without_codes(column, values, options), options)
+            continue
+        if options.na_numbers:
+            values = numbers.parse_all(column.distinct, options.decimal or ".")
+            column, _ = _without_codes(column, values, options)
+        if {str(cell).lower() for cell in column.distinct} <= {"true", "false"}:
             typed[name] = _as_booleans(column)
         elif (dates := as_dates(column.distinct, column.codes)) is not None:
             typed[name] = dates
@@ -61,6 +67,15 @@ def type_columns(
     return pd.DataFrame(typed, index=index)
 
 
+def _without_codes(
+    column: Column, values: NDArray[np.float64], options: Options
+) -> tuple[Column, NDArray[np.float64]]:
+    """The column and its values, less the numbers in `na_values`, however they are spelled."""
+    coded = np.isin(values, options.na_numbers)
+    cells = {column.distinct[place] for place in np.flatnonzero(coded)}
+    return column.without(cells), values[~coded]
+
+
 def _parse(
     column: Column, own: set[str], in_file: set[str], delimiter: str, options: Options
 ) -> NDArray[np.float64]:
@@ -68,17 +83,23 @@ def _parse(
     cells = column.distinct
     if "," in own and options.decimal == ".":
         return numbers.parse_all(cells, ".")
-    if "," in own and options.decimal is None and delimiter == "," and "." in in_file:
-        example = next(c for c in cells if numbers.proven_marks([c]) == {","})
+    if "," in own and options.decimal is None and delimiter == ",":
+        example = column.locate(next(c for c in cells if numbers.proven_marks([c]) == {","}))
+        if "." in in_file:
+            options.doubts.append(
+                f"{example}, which was kept as text because other numbers in the file have a "
+                f"decimal point. If it is a number, use {option('decimal', ',')}."
+            )
+            return numbers.parse_all(cells, ".")
         options.doubts.append(
-            f"{column.locate(example)}, which was kept as text because other numbers in the file "
-            f"have a decimal point. If it is a number, use {option('decimal', ',')}."
+            f"{example}, which was read as a number with a decimal comma. If it is text, such as "
+            f"a list of choices, use {option('decimal', '.')}."
         )
-        return numbers.parse_all(cells, ".")
 
-    marks = own if len(own) == 1 else set(options.decimal or "") or in_file
-    # Between commas, 1.234 is a decimal unless the file shows otherwise.
-    if not marks and delimiter == "," and not any("," in cell for cell in cells):
+    # Another column never settles the mark: its 1,2 may be a list, and its 1.2 a version.
+    marks = own if len(own) == 1 else set(options.decimal or "")
+    # Between commas, 1.234 is a decimal unless something in the file suggests otherwise.
+    if not marks and delimiter == "," and "," not in in_file and not any("," in c for c in cells):
         marks = {"."}
     if len(marks) != 1:
         _refuse_ambiguous(column)
@@ -113,7 +134,7 @@ def _refuse_ambiguous(column: Column) -> None:
     for cell in filter(numbers.is_ambiguous, column.distinct):
         point, comma = (numbers.spell(numbers.parse(cell, mark)) for mark in ".,")
         raise BdpremError(
-            f"{column.locate(cell)}, which may be {point} or {comma}, and the rest of the file "
+            f"{column.locate(cell)}, which may be {point} or {comma}, and the rest of the column "
             f"does not settle it. For {point} use {option('decimal', '.')}; for {comma} use ','."
         )
 

@@ -13,16 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdprem_stan.data.reading import files, numbers
-from bdprem_stan.data.reading.cells import as_dates, tidy
+from bdprem_stan.data.reading.cells import NON_ANSWER, as_dates, tidy
+from bdprem_stan.data.reading.frames import is_na_value
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError, first_few
 
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
-_NON_ANSWER = re.compile(
-    r"refus|declin|missing|unknown|n.t know|not (know|applic|asked|answer)|no (answer|response)"
-    r"|skip|^(dk|n/?a)$",
-    re.IGNORECASE,
-)
 _SAS_NUMBER_FORMAT = re.compile(
     r"(BESTD?|COMMAX?|DOLLAR|EURO|NL\w+|NUMX|PERCENT|YEAR|MMYY|[DEFZ])?"
 )
@@ -94,15 +90,14 @@ def _format_name(sas_format: str | None) -> str:
 
 def _values(column: pd.Series, options: Options) -> NDArray[Any]:
     """Numbers, dates or else text. These formats declare their types, so text is never parsed."""
-    missing = options.na_values or frozenset()
     if pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "empty"):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         values[np.abs(values) == _SAS_ZERO] = 0.0
-        values[np.isin(values, [numbers.parse(word, ".") for word in missing])] = np.nan
+        values[np.isin(values, options.na_numbers)] = np.nan
         return numbers.compact(values)
     codes, distinct = pd.factorize(column)
     words = [tidy(str(cell)) for cell in distinct]
-    kept = [word if word and word not in missing else np.nan for word in words]
+    kept = [word if word and not is_na_value(word, options) else np.nan for word in words]
     dates = None if pd.api.types.infer_dtype(column) == "string" else as_dates(words, codes)
     return np.array([*kept, np.nan], dtype=object)[codes] if dates is None else dates
 
@@ -113,11 +108,14 @@ def _apply_labels(
     """A categorical in the order of the codes, unless the labels only annotate a quantity."""
     if not labels:
         return values
+    words = {word for word in options.na_values or () if not numbers.is_number(word)}
+    if named := [code for code, label in labels.items() if tidy(str(label)) in words]:
+        values = np.where(pd.Series(values).isin(named), np.nan, values)
     codes = sorted(pd.Series(values).dropna().unique())
     used = {code: tidy(str(labels[code])) for code in codes if str(labels.get(code, "")).strip()}
     if not used:
         return values
-    non_answers = [code for code, label in used.items() if _NON_ANSWER.search(label)]
+    non_answers = [code for code, label in used.items() if NON_ANSWER.search(label)]
     listed = first_few(f"{numbers.spell(code)} = {label!r}" for code, label in used.items())
 
     answers = {code: label for code, label in used.items() if code not in non_answers}

@@ -11,15 +11,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bdprem_stan.data.reading.cells import LITERAL_NA, MISSING, tidy
+from bdprem_stan.data.reading.cells import LITERAL_NA, MISSING, TOTAL, tidy
 from bdprem_stan.data.reading.numbers import is_number, spell
 from bdprem_stan.data.reading.options import Options, option
-from bdprem_stan.errors import BdpremError
+from bdprem_stan.errors import BdpremError, first_few
 
 Row = list[Any]  # Cells are text, or floats in a workbook.
 
 SAMPLE_ROWS = 200
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median|sd|gesamt|summe):?", re.I)
+_SUMMARY = re.compile(
+    rf"{TOTAL.pattern}|(sum|mean|average|median|sd|gesamt|summe)\s*(\(.*\))?:?", re.IGNORECASE
+)
 
 
 def is_blank(cell: Any) -> bool:
@@ -121,6 +123,16 @@ def body(
         for at in range(header + 1, len(rows))
         if not _is_filler(rows[at], len(names)) and rows[at] != names
     ]
+    skipped = sorted(set(range(header + 1, len(rows))).difference(kept))
+    if hashed := [
+        at
+        for at in skipped
+        if len(rows[at]) == len(names) and len(filled(rows[at])) > 1 and rows[at] != names
+    ]:
+        options.doubts.append(
+            f"Rows that start with '# ' were left out as comments, though shaped like data: {unit} "
+            f"{first_few(places[at] for at in hashed)}. If they are data, remove the '# '."
+        )
     # Units, or the wording of the questions, may stand between the names and the data.
     first = next((k for k, at in enumerate(kept[:3]) if not _is_words(rows[at])), 0)
     if first and all(_describes(rows[at], rows[kept[first]]) for at in kept[:first]):
@@ -197,15 +209,39 @@ def _counts_rows(column: NDArray[Any]) -> bool:
 def drop_summary_rows(
     columns: dict[str, NDArray[Any]], index: pd.Index, options: Options
 ) -> tuple[dict[str, NDArray[Any]], pd.Index]:
-    """Leave out closing rows such as "Total", which would otherwise be fitted as a subject."""
-    first = next(iter(columns.values()), ())
-    end = len(first)
-    while end > 1 and _SUMMARY.fullmatch(spell(first[end - 1]).strip()):
-        end -= 1
-    if end == len(first) or any(_SUMMARY.fullmatch(spell(c).strip()) for c in set(first[:end])):
+    """Leave out subtotals and closing rows such as "Total", which would be fitted as subjects."""
+    found: dict[int, tuple[str, str]] = {}  # A row's first such label, and the column that has it.
+    for name, column in columns.items():
+        words = pd.unique(column) if column.dtype == object else ()
+        if labels := [w for w in words if isinstance(w, str) and _SUMMARY.fullmatch(w.strip())]:
+            for row in np.flatnonzero(pd.Series(column).isin(labels)).tolist():
+                found.setdefault(row, (name, column[row].strip()))
+
+    # A summary's label is the first thing in its row, and a closing one occurs only once.
+    leading = {
+        row: label
+        for row, (name, label) in found.items()
+        if next(n for n, column in columns.items() if not is_blank(column[row])) == name
+    }
+    dropped = {row for row, label in leading.items() if label.lower().startswith(("sub", "grand"))}
+    times, last = Counter(found.values()), len(index) - 1
+    while last in dropped or (last in leading and times[found[last]] == 1):
+        dropped.add(last)
+        last -= 1
+    dropped.discard(0)
+
+    def listed(rows: set[int]) -> str:
+        return first_few(f"{index.name} {index[row]} ({found[row][1]!r})" for row in sorted(rows))
+
+    if kept := {row for row, (_, label) in found.items() if TOTAL.fullmatch(label)} - dropped:
+        options.doubts.append(
+            f"Some rows look like totals, but were kept as data: {listed(kept)}. If they are "
+            "totals, delete them."
+        )
+    if not dropped:
         return columns, index
     options.doubts.append(
-        f"The table was ended before {index.name} {index[end]}, which is labelled "
-        f"{first[end]!r} and was taken for a summary. If it is data, change that label."
+        f"Left out as a summary of other rows: {listed(dropped)}. If it is data, change the label."
     )
-    return {name: column[:end] for name, column in columns.items()}, index[:end]
+    keep = ~np.isin(np.arange(len(index)), list(dropped))
+    return {name: column[keep] for name, column in columns.items()}, index[keep]

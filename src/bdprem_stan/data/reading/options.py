@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from bdprem_stan.data.reading import numbers
 from bdprem_stan.errors import BdpremError, require_choice
 
 
@@ -34,6 +36,15 @@ class Options:
                     f"encoding={self.encoding!r} is not known. Common ones are 'utf-8', "
                     "'cp1252' (Western Windows), 'cp1250' (Central European) and 'mac_roman'."
                 ) from None
+
+    @cached_property
+    def na_numbers(self) -> list[float]:
+        """The values of those `na_values` that are numbers, since -9 may be stored as -9.0."""
+        return [
+            numbers.parse(word, max(numbers.proven_marks([word]), default=self.decimal or "."))
+            for word in self.na_values or ()
+            if numbers.is_number(word)
+        ]
 
 
 def option(name: str, value: object) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bdprem_stan.data.reading.delimited import read_delimited
 from bdprem_stan.data.reading.files import load
-from bdprem_stan.data.reading.frames import from_polars, is_polars, read_parquet
+from bdprem_stan.data.reading.frames import from_polars, is_polars, read_parquet, without_na_values
 from bdprem_stan.data.reading.labelled import read_labelled
 from bdprem_stan.data.reading.options import Options
 from bdprem_stan.data.reading.workbook import read_workbook
@@ -36,17 +36,18 @@ def read_table(
     ----------
     source
         A pandas or polars frame, or the path of a CSV, TSV, Excel, Stata, SPSS, SAS or Parquet
-        file, which may be gzipped. The options below apply to files only.
+        file, which may be gzipped. Of the options, only `na_values` applies to a frame.
     sheet
         The name of a workbook's sheet, or its number from 1. Needed when several hold data.
     encoding
         The encoding of a file that is not Unicode, such as ``"cp1252"``.
     decimal
-        ``"."`` or ``","``. Needed when nothing in the file says what ``1,234`` means.
+        ``"."`` or ``","``. Needed when nothing in a column says what ``1,234`` means.
     header
         The line or row of the column names, from 1, if it is not found by itself.
     na_values
         The spellings of a missing value, in place of the usual ones. Empty cells always are.
+        Numbers are compared by value, so ``-9`` matches ``-9.0``.
     labels
         Whether the value labels of a Stata, SPSS or SAS file replace their codes.
 
@@ -56,15 +57,6 @@ def read_table(
         For a file, the index holds each row's place in it and is named ``"line"`` or ``"row"``.
         A pandas frame comes back as a copy, with its own index.
     """
-    if isinstance(source, pd.DataFrame):
-        return source.copy()
-    if is_polars(source):
-        return from_polars(source)
-    if not isinstance(source, str | os.PathLike):
-        raise BdpremError(
-            f"A table must be a pandas or polars frame or the path of a file, not "
-            f"{type(source).__name__}. pandas.DataFrame(...) makes a frame from columns."
-        )
     if na_values is not None and (
         isinstance(na_values, str) or not isinstance(na_values, Iterable)
     ):
@@ -72,6 +64,15 @@ def read_table(
     spellings = None if na_values is None else frozenset(str(v).strip() for v in na_values)
     options = Options(sheet, encoding, decimal, header, spellings, labels)
 
+    if isinstance(source, pd.DataFrame):
+        return without_na_values(source.copy(), options)
+    if is_polars(source):
+        return without_na_values(from_polars(source), options)
+    if not isinstance(source, str | os.PathLike):
+        raise BdpremError(
+            f"A table must be a pandas or polars frame or the path of a file, not "
+            f"{type(source).__name__}. pandas.DataFrame(...) makes a frame from columns."
+        )
     path = os.fsdecode(source)
     try:
         table = _read_file(Path(path), options)
@@ -95,5 +96,5 @@ def _read_file(path: Path, options: Options) -> pd.DataFrame:
     if kind == "text":
         return read_delimited(content, options)
     if kind == "parquet":
-        return read_parquet(content)
+        return without_na_values(read_parquet(content), options)
     return read_labelled(content, kind, path, options)
