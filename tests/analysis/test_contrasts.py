@@ -60,6 +60,7 @@ def test_covariates_are_held_at_the_commonest_combination_and_the_median():
         ("y ~ sex + arm * wave + (1 | id)", ("wave", "arm")),
         ("y ~ age + wave + (1 | id)", ("wave", None)),
         ("y ~ arm + days + (1 | id)", (None, "arm")),
+        ("y ~ arm + offset(log(wave + 1)) + (1 | id)", (None, "arm")),
         ("y ~ arm * wave", (None, None)),
     ],
 )
@@ -89,3 +90,24 @@ def test_the_time_and_the_arm_are_found(formula, expected):
 def test_bad_input_is_named(fit, column, options, message):
     with pytest.raises(BdpremError, match=message):
         contrast(fit, column, **options)
+
+
+@pytest.mark.parametrize("term", ["post:treated", "dosed"])
+def test_a_covariate_follows_the_columns_that_determine_it(term):
+    data = trial().eval("post = 1 * (wave > 0)").eval("treated = 1 * (arm == 'b')", engine="python")
+    data["dosed"] = data["post"] * data["treated"]
+    fit = made_fit(data, f"y ~ wave + treated + {term} + (1 | id)")
+    own, later = alpha(fit, "treated"), alpha(fit, fit.model.design.alpha_terms[-1])
+    expected = np.exp([own, own + later, own + later]).mean(axis=1)
+    np.testing.assert_allclose(contrast(fit, "treated", by="wave")["mean"], expected)
+    with pytest.raises(BdpremError, match="no fitted row has wave = 5"):
+        contrast(fit, "treated", by={"wave": [5]})
+    if term != "dosed":
+        held = contrast(fit, "treated", by="wave", at={"post": 0})
+        np.testing.assert_allclose(held["mean"], expected[0])
+
+
+@pytest.mark.parametrize("options", [{"reference": [[1], [1, 2]]}, {"at": {"age": [[1], [1, 2]]}}])
+def test_a_ragged_list_is_no_single_value(fit, options):
+    with pytest.raises(BdpremError, match="one value"):
+        contrast(fit, "arm", **options)

@@ -81,7 +81,7 @@ def test_the_study_s_table_follows_from_the_results_and_counts_the_unconverged(r
 
 
 def test_a_folder_of_format_1_is_still_read(tmp_path, capsys):
-    out = shutil.copytree(STORED, tmp_path / "out")
+    out = shutil.copytree(STORED, tmp_path / "out", ignore=shutil.ignore_patterns("results.csv"))
     assert main(["batch", "status", str(out), "--all"]) == 1
     assert "1 done, 0 running, 1 waiting, 1 failed" in capsys.readouterr().out
     batch.collect(out)
@@ -102,3 +102,28 @@ def test_an_absent_damaged_or_newer_manifest_is_told_apart(tmp_path):
         (tmp_path / "manifest.json").write_text(content)
         with pytest.raises(BdpremError, match=message):
             batch.collect(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "message"),
+    [
+        ("simulation.csv", "simulation.csv", "The spec reads"),
+        ("true_counts.csv", "visits.csv", "did not write"),
+    ],
+)
+def test_a_folder_whose_files_have_the_results_names_is_refused(tmp_path, name, data, message):
+    spec = write_spec(tmp_path, PLAIN.replace("visits.csv", data) + QUICK)
+    shutil.copy(tmp_path / "visits.csv", tmp_path / name)
+    with pytest.raises(BdpremError, match=message):
+        batch.plan(spec, tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"spec.toml", "visits.csv", name}
+
+
+def test_collecting_spares_what_the_user_wrote_later(finished):
+    out = finished[1]
+    (out / "true_counts.csv").write_text("mine")
+    batch.collect(out)
+    (out / "results.csv").write_text("mine")
+    with pytest.raises(BdpremError, match=r"results\.csv.*edited"):
+        batch.collect(out)
+    assert (out / "true_counts.csv").read_text() == (out / "results.csv").read_text() == "mine"

@@ -106,3 +106,11 @@ def test_more_replicates_or_other_resources_keep_what_is_done(finished):
     more = STUDY.replace("replicates = 2", "replicates = 3").replace("cores = 1", "cores = 2")
     spec.write_text(more + '[slurm]\nmemory = "9G"')
     assert list(batch.plan(spec, out).tasks["state"]) == ["done"] * 4 + ["waiting"] * 2
+
+
+@pytest.mark.parametrize("codes", ["[2, 3, 7]", '{ Y = ["2", 3.0] }'])
+def test_missing_codes_cost_a_simulation_no_rows_through_its_counts(tmp_path, codes):
+    folder = planned(tmp_path, PLAIN + f"missing_codes = {codes}" + QUICK + TRUTH)
+    counts = task_model(folder, folder.tasks()[0]).design.y
+    assert len(counts) == 30 * 4
+    assert 2 in counts

@@ -139,6 +139,8 @@ def releveled(*levels):
         ("age", DATA, "center(age)", "Intercept"),
         ("0 + age * u", DATA, "0 + center(age) * u", "u"),
         ("u", DATA, "u + offset(log(age))", "Intercept"),
+        ("u + offset(log(age))", DATA, "u + offset(log(age / 7))", "Intercept"),
+        ("0 + arm + offset(log(age))", DATA, "0 + arm + offset(log(age / 7))", r"arm\[control\]"),
     ],
 )
 def test_a_term_whose_meaning_changed_is_refused(old, data, new, term):
@@ -214,3 +216,15 @@ def test_half_of_epil_as_the_prior_for_the_rest_gives_the_fit_of_all(tmp_path):
     gaps = (chained["mean"] - whole["mean"]).abs() / whole["sd"]
     print(gaps)
     assert gaps.max() < 0.5
+
+
+def test_the_same_offset_is_carried_over_however_it_is_spaced():
+    prior = priors.from_previous(earlier("y ~ u + offset(log(age/7)) + (1 | id)"))
+    model = Model(DATA, "y ~ offset( log(age / 7) ) + u + (1 | id)", reporting="~ u", prior=prior)
+    np.testing.assert_array_equal(model.prior.alpha.mean, prior.alpha.mean)
+
+
+@pytest.mark.parametrize("name", ["", " ", "alpha[]"])
+def test_a_term_cannot_be_renamed_to_nothing(fit, name):
+    with pytest.raises(BdpremError, match="to a new term"):
+        priors.from_previous(fit, rename={"age": name})

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..data import Design
+from ..distributions.arguments import generator
 from ..engines.posterior import PARAMETERS
 from ..errors import BdpremError, require_choice
 from ..fit.fit import Fit
 from ..fit.intervals import tails
-from ..fit.prediction import draw_reports, generator, new_effects
+from ..fit.prediction import draw_reports, new_effects
 from ..fit.predictors import mean_and_rate, row_blocks
 from ..runtime import one_blas_thread
 from .fits import require_fit

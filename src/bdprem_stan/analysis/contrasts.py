@@ -14,12 +14,14 @@ from ..errors import BdpremError, require_choice
 from ..fit.fit import Fit
 from ..fit.intervals import tails
 from ..fit.prediction import Predictor, require_quantity
+from ..runtime import one_blas_thread
 from . import scenarios
 from .fits import require_fit
 
 _MOST_ROWS = 5000
 
 
+@one_blas_thread()
 def contrast(
     fit: Fit,
     column: str,
@@ -45,6 +47,7 @@ def contrast(
             mapping from such columns to the values wanted.
         at: Values for the other covariates. By default the discrete ones take their commonest
             combination and the rest their medians. `.attrs["at"]` on the result has all of them.
+            One that `column` and `by` determine follows them, unless it is given here.
         scale: "ratio" or "difference".
         quantity: The "mean", or the "bd_rate".
         subject: A "typical" subject, or the "population" average.
@@ -72,7 +75,7 @@ def contrast(
     if np.prod([len(each) for each in strata.values()], dtype=float) * len(values) > _MOST_ROWS:
         raise BdpremError(f"That makes over {_MOST_ROWS:,} comparisons. Give fewer values.")
     held = scenarios.held_values(design, [*strata, column], at, parts)
-    table = scenarios.crossed(strata | {column: [reference, *values]}, held)
+    table = scenarios.table(design, strata | {column: [reference, *values]}, held, parts)
 
     predictor = Predictor(fit._posterior, subject)
     rows = design.encode(table, parts=parts)
@@ -103,7 +106,7 @@ def contrast(
 def _compared(design: Design, column: str, values: Any, reference: Any) -> tuple[Any, list[Any]]:
     """The reference, and the values other than it."""
     values = _values(design, column, values, "values=[a, b]")
-    if np.ndim(reference) > 0:
+    if pd.api.types.is_list_like(reference):
         raise BdpremError(f"reference must be one value of {column!r}; got {reference!r:.80}.")
     if reference is None:
         coded = design.references.get(column)

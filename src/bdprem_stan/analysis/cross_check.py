@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import BdpremError, first_few
 from ..fit.fit import Fit
+from ..runtime import one_blas_thread
 from .differences import differences, limit
 from .draw_table import Draws, count_names, read_draws
 from .fits import within_budget
@@ -66,6 +67,7 @@ class CrossCheck:
         return "\n".join([*lines, f"Verdict: {self.verdict}. {self.reason}"])
 
 
+@one_blas_thread()
 def cross_check(a: Any, b: Any, *, columns: Mapping[Any, str | None] | None = None) -> CrossCheck:
     """Compare two fits of one model, or a fit and a table of draws from another sampler.
 

@@ -8,7 +8,6 @@ import pandas as pd
 from ..errors import BdpremError, require_choice
 from ..fit.fit import Fit
 from ..fit.intervals import describe, tails
-from ..model.prior import Prior
 from .fits import Fits, named
 
 BLOCKS = {"mean": ("alpha", "D_beta"), "reporting": ("psi", "D_epsilon")}
@@ -28,7 +27,7 @@ def estimates_table(fits: Fits, part: str = "mean") -> pd.DataFrame:
         table = pd.DataFrame(moments, fit.model.parameter_names)[["mean", "sd"]]
         table = table[table.index.str.startswith(BLOCKS[part])]
         posteriors["posterior", name] = table
-        priors["prior", name] = prior_moments(fit.model.prior)[["mean", "sd"]].reindex(table.index)
+        priors["prior", name] = fit.model.prior.table()[["mean", "sd"]].reindex(table.index)
     table = pd.concat(posteriors | priors, axis=1, sort=False)
     variances_last = np.argsort(table.index.str.startswith("D_"), kind="stable")
     return table.iloc[variances_last].rename_axis("parameter")
@@ -45,15 +44,6 @@ def having(fits: Fits, part: str) -> dict[str, Fit]:
     if not chosen:
         raise BdpremError("The PREM has no reporting part. Give a fit from fit_bdprem.")
     return chosen
-
-
-def prior_moments(prior: Prior) -> pd.DataFrame:
-    """The prior's table, without the numbers that describe only the pre-prior of exact cases."""
-    table = prior.table()
-    for name, block in (("alpha", prior.alpha), ("psi", prior.psi)):
-        if block.cases is not None:
-            table.loc[table.index.str.startswith(name), ["mean", "sd"]] = np.nan
-    return table
 
 
 def coefficient_draws(fit: Fit, part: str) -> pd.DataFrame:

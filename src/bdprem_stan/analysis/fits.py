@@ -39,10 +39,14 @@ def named(fits: Fits) -> dict[str, Fit]:
         raise BdpremError("No fits were given. Give one, a list, or a mapping of names to fits.")
     for fit in listed:
         require_fit(fit)
-    names = names or [_name(fit) for fit in listed]
+    return by_distinct_names(names or [_name(fit) for fit in listed], listed)
+
+
+def by_distinct_names(names: list[str], items: Iterable[Any]) -> dict[str, Any]:
+    """The items by name, where a repeated name is followed by its item's position."""
     counts = Counter(names)
     unique = [name if counts[name] == 1 else f"{name} ({k})" for k, name in enumerate(names, 1)]
-    return dict(zip(unique, listed, strict=True))
+    return dict(zip(unique, items, strict=True))
 
 
 def _name(fit: Fit) -> str:

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..distributions import bd_sample
+from ..distributions.arguments import generator
 from ..errors import BdpremError, warn
 from ..fit.fit import Fit
 from ..fit.intervals import tails
-from ..fit.prediction import draw_reports, generator
+from ..fit.prediction import draw_effects, draw_reports
 from ..model.model import Model
 from ..priors.draws import draw_prior
+from ..runtime import one_blas_thread
 
 CAP = 1e9
 _USUAL_CELLS, _MOST_CELLS = 10_000_000, 200_000_000
@@ -61,6 +63,7 @@ class PriorPredictive:
         return "\n".join(lines)
 
 
+@one_blas_thread()
 def prior_predictive(
     model: Model | Fit, *, draws: int | None = None, seed: int | None = None, **sampling: Any
 ) -> PriorPredictive:
@@ -82,14 +85,14 @@ def prior_predictive(
     most = _MOST_CELLS // rows
     if not isinstance(draws, Integral) or isinstance(draws, bool) or not 1 <= draws <= most:
         raise BdpremError(f"draws must be a whole number from 1 to {most:,}; got {draws!r}.")
-    rng = np.random.default_rng() if seed is None else generator(seed)
+    rng = generator(seed)
     drawn = draw_prior(model, draws, rng, **sampling)
 
     true_counts, reported = np.empty((2, draws, rows), dtype=np.int64)
     capped = np.zeros(draws, dtype=bool)
     for d in range(draws):
-        beta = _effects(drawn.D_beta[0, d], len(design.subjects), rng)[design.subject]
-        epsilon = _effects(np.diag(drawn.D_epsilon[0, d]), len(design.subjects), rng)
+        beta = draw_effects(drawn.D_beta[0, d], len(design.subjects), rng)[design.subject]
+        epsilon = draw_effects(np.diag(drawn.D_epsilon[0, d]), len(design.subjects), rng)
         log_mean = design.X @ drawn.alpha[0, d] + (design.H * beta).sum(axis=1) + design.offset
         log_rate = design.W @ drawn.psi[0, d] + epsilon[design.subject].sum(axis=1)
         logs = np.array([log_mean, log_rate])
@@ -107,13 +110,6 @@ def prior_predictive(
             "held there. The prior allows absurd counts: look at its widest terms."
         )
     return PriorPredictive(model, true_counts, reported, capped)
-
-
-def _effects(covariance: np.ndarray, subjects: int, rng: np.random.Generator) -> np.ndarray:
-    """Normal draws, even where rounding has left a wild covariance singular."""
-    sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    spread, axes = np.linalg.eigh(covariance / sd / sd[:, None])
-    return rng.standard_normal((subjects, len(sd))) * np.sqrt(spread.clip(min=0)) @ axes.T * sd
 
 
 def _statistics(counts: np.ndarray) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Design
-from ..data.columns import fold, is_category
+from ..data.columns import fold, is_category, label
 from ..data.spec import PARTS
 from ..errors import BdpremError, did_you_mean
 
@@ -51,7 +51,8 @@ def held_values(
 ) -> dict[str, Any]:
     """A value for each other covariate: the one in `at`, or else a usual one.
 
-    The discrete covariates take their commonest combination, and the others their medians.
+    The discrete covariates take their commonest combination, and the others their medians. Those
+    that the varied columns determine are left out, for `table` to fill in.
     """
     if at is not None and not isinstance(at, Mapping):
         raise BdpremError(f"at must map columns to values, such as {{'age': 30}}; got {at!r:.80}.")
@@ -60,9 +61,10 @@ def held_values(
     for name, value in given.items():
         if name in varied:
             raise BdpremError(f"{name!r} is being varied, so `at` cannot also hold it fixed.")
-        if np.ndim(value) > 0:
+        if pd.api.types.is_list_like(value):
             raise BdpremError(f"`at` holds {name!r} at one value, but got {value!r:.80}.")
-    needed = [name for name in design.spec.covariates(parts) if name not in varied]
+    moving = {*varied, *followers(design, varied, given, parts)}
+    needed = [name for name in design.spec.covariates(parts) if name not in moving]
     free, frame = [name for name in needed if name not in given], design.frame
     usual = {name: frame[name].sort_values().iloc[(len(frame) - 1) // 2] for name in free}
     if discrete := [name for name in free if is_discrete(frame[name])]:
@@ -84,6 +86,53 @@ def crossed(varied: Mapping[str, Sequence[Any]], held: Mapping[str, Any]) -> pd.
     return pd.DataFrame(rows, columns=[*varied, *held])
 
 
+def followers(
+    design: Design, varied: Iterable[str], held: Iterable[str], parts: Iterable[str]
+) -> dict[str, list[str]]:
+    """The covariates that the varied columns determine, each with the columns that it follows.
+
+    To hold one, such as "after baseline" while the visit varies, would describe no real visit. An
+    exposure is a unit of measurement, and is held.
+    """
+    frame, varied = design.frame.reset_index(drop=True), list(varied)
+    exposures = {name for node in design.spec.mean.offsets for name in node.columns()}
+    settled = {*varied, *held, *(exposures - set().union(*_fixed_terms(design)))}
+    free = [n for n in design.spec.covariates(parts) if n not in settled and frame[n].nunique() > 1]
+    keys = [name for name in varied if name in frame and is_discrete(frame[name])]
+    found: dict[str, list[str]] = {}
+    for leaders in [[key] for key in keys] + [keys] * (len(keys) > 1):
+        cells = frame.groupby(leaders, observed=True)
+        if 2 * cells.ngroups <= len(frame):  # cells of one row would determine anything
+            found = {name: leaders for name in free if cells[name].nunique().max() == 1} | found
+    return found
+
+
+def table(
+    design: Design,
+    varied: Mapping[str, Sequence[Any]],
+    held: Mapping[str, Any],
+    parts: Iterable[str],
+) -> pd.DataFrame:
+    """The rows of `crossed`, with each follower at the value that the fitted rows give it."""
+    rows = crossed(varied, held)
+    for name, leaders in followers(design, varied, held, parts).items():
+        seen = design.frame[[*leaders, name]].drop_duplicates().itertuples(index=False)
+        known = {tuple(map(label, cell)): value for *cell, value in seen}
+        cells = [tuple(map(label, cell)) for cell in rows[leaders].itertuples(index=False)]
+        if unseen := [cell for cell in cells if cell not in known]:
+            where = " and ".join(f"{k} = {v}" for k, v in zip(leaders, unseen[0], strict=True))
+            raise BdpremError(
+                f"{name!r} follows from {' and '.join(leaders)}, but no fitted row has {where}. "
+                f"Give {name!r} a value in `at`, or compute it in the formula."
+            )
+        rows[name] = [known[cell] for cell in cells]
+    return rows
+
+
+def _fixed_terms(design: Design) -> list[set[str]]:
+    return [{name for node in term for name in node.columns()} for term in design.spec.mean.fixed]
+
+
 def guess_time_and_arm(design: Design) -> tuple[str | None, str | None]:
     """A covariate that tells a subject's visits apart, and one that groups subjects, if any.
 
@@ -93,7 +142,9 @@ def guess_time_and_arm(design: Design) -> tuple[str | None, str | None]:
         return "month", "arm"
     if len(design.subjects) == len(design.y):
         return None, None
-    names = [name for name in design.spec.covariates(["mean"]) if is_discrete(design.frame[name])]
+    terms = _fixed_terms(design)
+    fixed = [name for name in design.spec.covariates(["mean"]) if any(name in t for t in terms)]
+    names = [name for name in fixed if is_discrete(design.frame[name])]
     cells = {name: design.frame[name].groupby(design.subject).nunique().sum() for name in names}
     time = next((name for name in names if cells[name] == len(design.y)), None)
     arms = [
@@ -101,6 +152,5 @@ def guess_time_and_arm(design: Design) -> tuple[str | None, str | None]:
         for name in names
         if cells[name] == len(design.subjects) and 2 <= design.frame[name].nunique() <= 6
     ]
-    terms = [{name for node in term for name in node.columns()} for term in design.spec.mean.fixed]
     arms.sort(key=lambda arm: not any({arm, time} <= term for term in terms))
     return time, next(iter(arms), None)

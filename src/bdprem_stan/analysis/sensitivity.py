@@ -18,6 +18,8 @@ from ..model.prior import Prior
 from ..model.published import SOURCE
 from ..priors.draws import draw_prior
 from ..priors.files import apply_prior
+from ..runtime import one_blas_thread
+from .fits import by_distinct_names
 
 _PRIOR_DRAWS = 20_000
 _CONFLICT = 2.576  # two-sided 1%
@@ -118,12 +120,8 @@ def _by_name(given: object) -> dict[str, Any]:
     if not isinstance(given, Mapping | list | tuple) or not given:
         raise BdpremError("Give a list or a dictionary of fits, or one model and priors=[...].")
     if isinstance(given, Mapping):
-        return {str(name): each for name, each in given.items()}
-    names = [_name(each, k) for k, each in enumerate(given, 1)]
-    return {
-        name if names.count(name) == 1 else f"{name} ({k})": each
-        for k, (name, each) in enumerate(zip(names, given, strict=True), 1)
-    }
+        return by_distinct_names([str(name) for name in given], given.values())
+    return by_distinct_names([_name(each, k) for k, each in enumerate(given, 1)], given)
 
 
 def _name(given: object, number: int) -> str:
@@ -147,6 +145,7 @@ def _require_one_model(fits: dict[str, Fit]) -> None:
             )
 
 
+@one_blas_thread()
 def _measure(fit: Fit, level: float) -> pd.DataFrame:
     """One fit's rows of the table."""
     model, chains = fit.model, fit._posterior.parameters()

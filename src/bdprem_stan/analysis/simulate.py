@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from ..distributions import bd_sample
+from ..distributions.arguments import generator
 from ..errors import BdpremError, did_you_mean, first_few
+from ..fit.prediction import draw_reports
 from ..model.model import Model
 from ..model.names import coefficient_names, variance_entries
+from ..runtime import one_blas_thread
 
 _LARGEST_LOG = 30.0
 
@@ -40,6 +43,7 @@ class Simulated:
         return self.model.design.frame.copy()
 
 
+@one_blas_thread()
 def simulate(
     model: Model,
     truth: Mapping[str, float] | pd.Series,
@@ -56,7 +60,7 @@ def simulate(
     """
     if not isinstance(model, Model):
         raise BdpremError(f"simulate needs a Model, such as fit.model, not {type(model).__name__}.")
-    values, design, rng = _checked(truth, model.parameter_names), model.design, _generator(seed)
+    values, design, rng = _checked(truth, model.parameter_names), model.design, generator(seed)
     alpha = [values[name] for name in coefficient_names("alpha", design.alpha_terms)]
     psi = [values[name] for name in coefficient_names("psi", design.psi_terms)]
     D_beta = np.zeros((len(design.beta_terms),) * 2)
@@ -74,8 +78,8 @@ def simulate(
         rate = _exp("rate", design.W @ psi + epsilon[design.subject])
         if model.family == "bdprem":
             reported = bd_sample(true_counts, rate, seed=rng)
-        else:  # NB1, with the BDPREM's variance mu (1 + 2 lambda)
-            reported = true_counts = rng.poisson(rng.gamma(mean / (2 * rate), 2 * rate))
+        else:
+            reported = true_counts = draw_reports("negbin", mean, rate, rng)
     return Simulated(model.with_design(design.with_counts(reported)), true_counts, beta, epsilon)
 
 
@@ -96,13 +100,6 @@ def _checked(truth: Mapping[str, float] | pd.Series, names: list[str]) -> dict[s
     if absent := [name for name in names if name not in values]:
         raise BdpremError(f"The truth needs a value for {first_few(absent, 30)}.")
     return values
-
-
-def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
-    is_whole = isinstance(seed, Integral) and int(seed) >= 0
-    if not (seed is None or is_whole or isinstance(seed, np.random.Generator)):
-        raise BdpremError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    return np.random.default_rng(seed)
 
 
 def _random_effects(

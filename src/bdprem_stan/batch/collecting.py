@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import csv
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,8 +15,9 @@ from ..errors import BdpremError, first_few, warn
 from ..report.tables import write_csv
 from ..runtime import atomic_path
 from .document import StrPath
-from .folder import Folder, Task, writing
+from .folder import Folder, Task
 from .states import labels, status_of
+from .tables import replace_tables
 
 Results = dict[int, dict[str, Any]]
 _SUMMARY = ("mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat")
@@ -28,20 +32,15 @@ def collect(out: StrPath) -> pd.DataFrame:
     folder = Folder(out)
     tasks, results = _read(folder)
     table = _tidy(folder, tasks, results)
-    write_csv(table, folder.path / "results.csv")
-    unused = {"simulation.csv", "true_counts.csv", "missing.csv"}
+    writers: dict[str, Callable[[Path], None]] = {"results.csv": partial(write_csv, table)}
     if tasks[0].replicate is not None:
-        write_csv(_performance(tasks, results, False), folder.path / "simulation.csv")
-        unused.remove("simulation.csv")
+        writers["simulation.csv"] = partial(write_csv, _performance(tasks, results, False))
     if results and "true_counts" in tasks[0].cell["compute"]:
-        _join_true_counts(folder, [tasks[number] for number in results])
-        unused.remove("true_counts.csv")
+        done = [tasks[number] for number in results]
+        writers["true_counts.csv"] = partial(_join_true_counts, folder, done)
     if missing := [task for task in tasks if task.number not in results]:
-        write_csv(status_of(folder, missing).tasks, folder.path / "missing.csv")
-        unused.remove("missing.csv")
-    with writing(folder.path):
-        for name in unused:
-            (folder.path / name).unlink(missing_ok=True)
+        writers["missing.csv"] = partial(write_csv, status_of(folder, missing).tasks)
+    replace_tables(folder, writers)
     if missing:
         warn(
             f"{len(missing):,} of {len(tasks):,} tasks are not done, and so not in the results: "
@@ -125,11 +124,11 @@ def _performance(tasks: list[Task], results: Results, converged_only: bool) -> p
     return described.merge(pd.concat(tables), on="task").drop(columns="task")
 
 
-def _join_true_counts(folder: Folder, tasks: list[Task]) -> None:
+def _join_true_counts(folder: Folder, tasks: list[Task], path: Path) -> None:
     """One file after another, since together they may not fit in memory."""
     is_ascii = all(folder.output(task, "csv").read_bytes().isascii() for task in tasks)
     with (
-        atomic_path(folder.path / "true_counts.csv") as scratch,
+        atomic_path(path) as scratch,
         scratch.open("w", encoding="ascii" if is_ascii else "utf-8-sig", newline="") as joined,
     ):
         writer = csv.writer(joined)

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 import os
-import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import BdpremError, did_you_mean
+from ..priors.documents import read_toml
 
 Types = Mapping[str, tuple[type, ...]]
 StrPath = str | os.PathLike[str]
 
-_LARGEST_FILE, _DEEPEST = 4 * 2**20, 8
+_MOST_MEGABYTES, _DEEPEST = 4, 8
 _IN_WORDS = {
     str: "text in quotes",
     int: "a whole number",
@@ -26,43 +25,9 @@ _IN_WORDS = {
 }
 
 
-@contextmanager
-def blaming(where: str) -> Iterator[None]:
-    """Say where an error arose."""
-    try:
-        yield
-    except BdpremError as error:
-        raise BdpremError(f"{where}: {error}") from None
-
-
-def as_path(path: StrPath, base: StrPath = ".") -> Path:
-    """The absolute form of a path that may be relative to `base` or begin with ~."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise BdpremError(f"Expected a path; got {path!r:.80}.")
-    return Path(base, os.path.expanduser(path)).absolute()  # noqa: PTH111 (takes ~nobody too)
-
-
 def read_document(path: Path) -> dict[str, Any]:
     """The file's tables, holding only values that JSON can."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise BdpremError(f"It cannot be read: {error.strerror or error}.") from None
-    if len(content) > _LARGEST_FILE:
-        raise BdpremError(f"It is larger than {_LARGEST_FILE >> 20} MB, so it is no spec.")
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError:
-        raise BdpremError("It is not Unicode text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise BdpremError(
-            f"It is not valid TOML: {error}. Text goes in straight double quotes, as does a key "
-            'such as "Month 3", and paths use forward slashes.'
-        ) from None
+    document = read_toml(path, "spec", _MOST_MEGABYTES)
     _require_plain(document, ())
     return document
 

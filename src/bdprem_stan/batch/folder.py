@@ -1,6 +1,7 @@
 """A batch's folder, its manifest and its tasks.
 
     manifest.json            the plan: hashes, versions, settings and seeds
+    collected.json           the hash of each table that `collect` wrote
     models/HASH.json         each model, with its rows and its prior
     tasks/ID.json            a task's result, written last: the task is done when this is there
     tasks/ID.nc, ID.csv      its draws and its true counts, if asked for
@@ -25,8 +26,8 @@ from typing import Any
 from ..errors import BdpremError
 from ..model.model import Model
 from ..model.values import digest
-from ..runtime import atomic_path
-from .document import StrPath, as_path
+from ..runtime import as_path, atomic_path
+from .document import StrPath
 
 FORMAT = 1
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
@@ -77,8 +78,9 @@ class Folder:
     """The paths in a batch's folder."""
 
     def __init__(self, path: StrPath) -> None:
-        self.path = as_path(path)
+        self.path = as_path(path).absolute()
         self.manifest = self.path / "manifest.json"
+        self.collected = self.path / "collected.json"
         self.attempts = self.path / "attempts"
         self.slurm = self.path / "slurm"
 

@@ -14,15 +14,18 @@ import pandas as pd
 from .. import datasets
 from ..analysis.simulate import simulate
 from ..data import paper
-from ..data.columns import fold, locate
+from ..data.columns import fold, label, locate
 from ..data.formula.terms import mean_formula
+from ..data.missing import codes_by_column
 from ..data.reading import read_table
 from ..data.wide import from_wide
 from ..errors import BdpremError, BdpremWarning, require_choice
 from ..model.model import Model
 from ..model.values import digest
+from ..priors.documents import blaming
 from ..priors.files import apply_prior, files_read
-from .document import Types, as_path, blaming, check_table
+from ..runtime import as_path
+from .document import Types, check_table
 from .spec import MODEL_KEYS
 from .truths import Truth
 
@@ -78,7 +81,7 @@ class Models:
                 response = _response(truth.model.get("formula"))
                 if fold(_response(keys.get("formula"))) != fold(response):
                     raise BdpremError(f"The formula's response must be the truth's, {response}.")
-                table = _with_response(table, response).loc[rows]
+                table = _with_response(table, response, keys.get("missing_codes")).loc[rows]
             for path in files_read(keys["prior"], base=self._base):
                 self._note(path)
             return apply_prior(
@@ -95,8 +98,9 @@ class Models:
 
         def build() -> Model:
             with blaming(f"simulating from {truth.name!r}"):
-                rows = _with_response(table, _response(truth.model.get("formula")))
                 arguments: dict[str, Any] = options | truth.model
+                response = _response(truth.model.get("formula"))
+                rows = _with_response(table, response, arguments.get("missing_codes"))
                 model = Model(rows, **arguments)
                 simulate(model, truth.values, seed=0)
                 return model
@@ -117,7 +121,7 @@ class Models:
         if name.startswith("builtin:"):
             require_choice("data", data, _BUILT_IN)
             return _BUILT_IN[name]()
-        self._note(path := as_path(name, self._base))
+        self._note(path := self._base / as_path(name))
         table = read_table(path, **options)
         if wide is None:
             return table
@@ -153,10 +157,16 @@ def _response(formula: str | None) -> str:
     return str(response.value)
 
 
-def _with_response(table: pd.DataFrame, response: str) -> pd.DataFrame:
-    """The table with placeholder counts, varied so that no visit looks like a duplicate."""
+def _with_response(table: pd.DataFrame, response: str, missing_codes: Any) -> pd.DataFrame:
+    """The table with placeholder counts, varied so that no visit looks like a duplicate.
+
+    None of them is a missing code, which would cost the simulation its row.
+    """
     if fold(response) in map(fold, table.columns):
         response = table.columns[locate(table, response)]
     table = table.copy()
-    table[response] = 1 + np.arange(len(table)) % 7
+    table[response] = 0
+    codes = codes_by_column(missing_codes, table, [response], None).get(response, [])
+    usable = [count for count in range(1, len(codes) + 8) if label(count) not in codes]
+    table[response] = np.resize(usable[:7], len(table))
     return table

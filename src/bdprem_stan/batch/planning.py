@@ -8,15 +8,20 @@ from importlib.metadata import version
 from typing import Any
 
 from .. import __version__
-from ..engines import choose
+from ..analysis.evidence.draws import FEWEST_DRAWS
+from ..engines import choose, gibbs
+from ..engines.settings import Settings
 from ..errors import BdpremError, first_few, warn
 from ..model.model import Model
 from ..model.values import digest
-from .document import StrPath, as_path, blaming
+from ..priors.documents import blaming
+from ..runtime import as_path
+from .document import StrPath
 from .folder import FORMAT, Folder, Task, read_json, tasks_of, write_json
 from .models import Models, file_digest
-from .spec import DEFAULTS, Spec, read_spec
+from .spec import DEFAULTS, SAMPLER_KEYS, Spec, read_spec
 from .states import Status, status_of
+from .tables import require_room
 from .truths import Truth
 
 
@@ -35,13 +40,15 @@ def plan_into(folder: Folder, path: StrPath, accept_changes: bool) -> tuple[Spec
     """The spec and its manifest, which is written again only if something has changed."""
     where = f"In the spec {path!s:.300}"
     with blaming(where):
-        spec = read_spec(as_path(path))
+        spec = read_spec(as_path(path).absolute())
     old = folder.read_manifest() if folder.manifest.exists() else None
     if old and not accept_changes and _is_current(old, spec, folder):
+        require_room(folder, (spec.base / name for name in old["files"]))
         return spec, old
     with blaming(where):
         planner = _Planner(spec, old["auto_engine"] if old and not accept_changes else None)
         manifest = planner.manifest()
+    require_room(folder, (spec.base / name for name in manifest["files"]))
     with folder.locked():
         if folder.manifest.exists() and not accept_changes:
             _refuse_changes(folder, folder.read_manifest(), manifest)
@@ -153,14 +160,24 @@ class _Planner:
 
 def _require_possible(model: Model, settings: dict[str, Any], compute: list[str]) -> None:
     """Refuse now what would otherwise fail only in the task."""
-    tuned = settings.keys() & {"adapt_delta", "max_treedepth"}
-    if settings["engine"] == "gibbs" and (
-        tuned or model.family == "negbin" or model.prior.has_cases
-    ):
+    sampler = Settings.from_keywords({k: v for k, v in settings.items() if k in SAMPLER_KEYS})
+    if sampler.engine == "gibbs":
+        gibbs.check(model, sampler)
+    if "true_counts" in compute and model.family == "negbin":
         raise BdpremError(
-            "Only Stan fits the negative binomial model, or takes exact prior cases, "
-            "adapt_delta or max_treedepth. Give the hand-coded sampler a [[grid]] of its own."
+            "The NB1 model has no true counts. Take true_counts out of compute, or give this "
+            "family a batch of its own."
         )
+    if "loo" in compute and len(model.design.subjects) < 2:
+        raise BdpremError("loo needs at least two subjects. Take it out of compute.")
+    # The bridge's proposal is fitted to half of the draws, and needs two for each parameter.
+    bridge = max(FEWEST_DRAWS, 4 * len(model.parameter_names))
+    for name, fewest in {"loo": FEWEST_DRAWS, "marginal_likelihood": bridge}.items():
+        if name in compute and sampler.chains * sampler.draws < fewest:
+            raise BdpremError(
+                f"{name} needs at least {fewest:,} draws in all, and the chains give "
+                f"{sampler.chains * sampler.draws:,}. Raise draws, or take it out of compute."
+            )
     if "marginal_likelihood" in compute and model.prior.has_cases:
         raise BdpremError(
             "A prior with exact cases gives no marginal likelihood. Take that out of compute, or "

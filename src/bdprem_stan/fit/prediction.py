@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,11 @@ import pandas as pd
 from ..data import Rows
 from ..data.columns import name_rows
 from ..distributions import marginal_sample
+from ..distributions.arguments import generator
 from ..engines.posterior import Posterior
 from ..errors import BdpremError, require_choice
 from ..model.model import Model
+from ..runtime import one_blas_thread
 from .intervals import describe, tails
 from .predictors import row_blocks
 
@@ -29,6 +30,7 @@ _PARTS = {
 _LARGEST_MEAN = 1e12
 
 
+@one_blas_thread()
 def predict(
     model: Model,
     posterior: Posterior,
@@ -74,13 +76,6 @@ def require_quantity(model: Model, quantity: str) -> None:
         raise BdpremError("The PREM has no birth-death rate. Use fit_bdprem to estimate one.")
     if quantity == "true_count" and model.family == "negbin":
         raise BdpremError('The NB1 model has no true counts. Use quantity="reported".')
-
-
-def generator(seed: int) -> np.random.Generator:
-    """A random stream from a user's seed."""
-    if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
-        raise BdpremError(f"seed must be a whole number from 0 up; got {seed!r}.")
-    return np.random.default_rng(seed)
 
 
 def draw_reports(
@@ -141,10 +136,16 @@ def new_effects(
     draws: Posterior, subjects: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """beta and epsilon of subjects not seen before, as (chain, draw, subject, effect)."""
-    lead, r, e = draws.alpha.shape[:2], draws.D_beta.shape[-1], draws.D_epsilon.shape[-1]
-    factor = np.linalg.cholesky(draws.D_beta)
-    beta = rng.standard_normal((*lead, subjects, r)) @ factor.swapaxes(-1, -2)
-    return beta, rng.standard_normal((*lead, subjects, e)) * np.sqrt(draws.D_epsilon)[:, :, None]
+    D_epsilon = draws.D_epsilon[..., None] * np.eye(draws.D_epsilon.shape[-1])
+    return draw_effects(draws.D_beta, subjects, rng), draw_effects(D_epsilon, subjects, rng)
+
+
+def draw_effects(covariance: np.ndarray, subjects: int, rng: np.random.Generator) -> np.ndarray:
+    """Normal draws as (..., subject, effect), whatever the effects' units, and even if singular."""
+    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))[..., None, :]
+    spread, axes = np.linalg.eigh(covariance / sd / sd.swapaxes(-1, -2))
+    root = axes * np.sqrt(spread.clip(min=0))[..., None, :] @ axes.swapaxes(-1, -2)
+    return rng.standard_normal((*root.shape[:-2], subjects, root.shape[-1])) @ root * sd
 
 
 def effect_variance(draws: Posterior, H: np.ndarray) -> np.ndarray:

@@ -33,8 +33,16 @@ def baselines(design: Design, part: str) -> dict[str, Baseline]:
         for factor in (f for wider in columns if own < wider for f in wider - own if f in zeros):
             column, zero = zeros[factor]
             found[term].setdefault(column, set()).add(zero)
-    if part == "alpha" and "Intercept" in found:
-        found["Intercept"]["the offset"] = {"given" if design.spec.mean.offsets else "absent"}
+    if part == "alpha":
+        # With no intercept, the terms for all the levels of a category take its place.
+        levels = [
+            term
+            for term, column in layout.items()
+            if all(variables[f.node].levels and not f.contrast for f in column)
+        ]
+        offset = " + ".join(sorted(node.text for node in design.spec.mean.offsets))
+        for term in ["Intercept"] if "Intercept" in found else levels:
+            found[term]["the offset"] = {offset or "absent"}
     return {
         term: {column: tuple(sorted(ways)) for column, ways in sorted(held.items())}
         for term, held in found.items()

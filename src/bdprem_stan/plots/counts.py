@@ -11,17 +11,19 @@ from matplotlib.ticker import NullLocator
 
 from ..analysis.residuals import BREAKS, ranges, require_true_counts, row_means
 from ..distributions import true_count_sample
+from ..distributions.arguments import generator
 from ..errors import BdpremError
 from ..fit.fit import Fit
-from ..fit.prediction import generator
 from ..fit.predictors import mean_and_rate
 from ..fit.true_counts import positions
+from ..runtime import one_blas_thread
 from . import style
 
 _MOST_PANELS = 36
 _MOST_POINTS = 20_000
 
 
+@one_blas_thread()
 def true_counts(
     fit: Fit, rows: Any = None, *, identifiers: bool = False, ax: Any = None
 ) -> np.ndarray:

@@ -47,8 +47,12 @@ def trajectories(
     times = _times(design, time)
     varied = ({} if arm is None else {arm: scenarios.levels(design, arm)}) | {time: times}
     held = common_values(chosen, list(varied), at)
-    table = scenarios.crossed(varied, held)
-    predictions = [fit.predict(table, subject=subject, level=level) for fit in chosen.values()]
+    predictions = [
+        fit.predict(
+            scenarios.table(fit.model.design, varied, held, ["mean"]), subject=subject, level=level
+        )
+        for fit in chosen.values()
+    ]
 
     axes = style.panels(ax, len(chosen), 2, (4.2, 3.4) if len(chosen) > 1 else (6.4, 3.8))
     labels = [] if arm is None else [_arm_label(arm, value) for value in varied[arm]]

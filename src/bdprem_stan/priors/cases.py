@@ -17,12 +17,14 @@ from ..model.model import Model
 from ..model.prior import Prior
 from ..model.resolve import own_terms
 from ..model.variances import InverseWishart
+from ..runtime import one_blas_thread
 from . import case_tables
 from .draws import sample_without_data
 
 _SAMPLING = {"draws": 10_000, "seed": 1, "progress": False}
 
 
+@one_blas_thread()
 def from_cases(
     model: Model,
     mean_cases: Any = None,

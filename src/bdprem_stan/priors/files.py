@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import inspect
 import os
-import tomllib
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,9 @@ from ..model import prior_file, published
 from ..model.model import Model
 from ..model.prior import Prior
 from ..model.resolve import DESIGN_ONLY
+from ..runtime import as_path
 from .case_tables import require_proper
+from .documents import blaming, read_toml
 
 StrPath = str | os.PathLike[str]
 Step = tuple[str, dict[str, Any]]
@@ -31,7 +31,7 @@ _BUILDERS = {
     "from_cases": ("mean_cases", "reporting_cases", "pre_prior"),
     "from_previous": ("fit",),
 }
-_LARGEST_FILE = 64 * 2**20
+_MOST_MEGABYTES = 64
 
 
 def load(path: StrPath, model: Model | None = None) -> Prior:
@@ -39,7 +39,7 @@ def load(path: StrPath, model: Model | None = None) -> Prior:
 
     `model` is needed only by a file that builds from cases, and gives only the design.
     """
-    return _load(_as_path(path), lambda: model, ())
+    return _load(as_path(path), lambda: model, ())
 
 
 def apply_prior(
@@ -72,17 +72,11 @@ def files_read(path: StrPath | None, *, base: StrPath | None = None) -> list[Pat
     return list(dict.fromkeys(_files(located, ()))) if located else []
 
 
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise BdpremError(f"Expected the path of a file; got {path!r:.80}.")
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on ~nobody)
-
-
 def _locate(name_or_path: StrPath | None, base: StrPath | None) -> Path | None:
     names = [*published.NAMES, "default"]
     if name_or_path is None or str(name_or_path).strip().casefold() in names:
         return None
-    path = Path(base or ".") / _as_path(name_or_path)
+    path = Path(base or ".") / as_path(name_or_path)
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an overlong name)
         raise BdpremError(
             f"The prior {str(name_or_path)!r} is neither a file nor a prior's name."
@@ -91,17 +85,9 @@ def _locate(name_or_path: StrPath | None, base: StrPath | None) -> Path | None:
     return path
 
 
-@contextmanager
-def _blaming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except BdpremError as error:
-        raise BdpremError(f"{where}: {error}") from None
-
-
 def _files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
     yield path
-    with _blaming(f"In the prior file {path}"):
+    with blaming(f"In the prior file {path}"):
         for builder, arguments in _read(path, parents)[0]:
             for name in _BUILDERS[builder]:
                 if name == "pre_prior" and name in arguments:
@@ -111,11 +97,11 @@ def _files(path: Path, parents: tuple[Path, ...]) -> Iterator[Path]:
 
 
 def _load(path: Path, model: Callable[[], Model | None], parents: tuple[Path, ...]) -> Prior:
-    with _blaming(f"In the prior file {path}"):
+    with blaming(f"In the prior file {path}"):
         steps, numbers = _read(path, parents)
         prior = Prior()
         for number, (builder, arguments) in enumerate(steps, 1):
-            with _blaming(f"step {number} ({builder})"):
+            with blaming(f"step {number} ({builder})"):
                 if "pre_prior" in arguments:
                     arguments["pre_prior"] = _load(arguments["pre_prior"], model, (*parents, path))
                 if builder == "from_cases":
@@ -137,7 +123,7 @@ def _from_cases(model: Model | None, **arguments: Any) -> Prior:
 
 def _read(path: Path, parents: tuple[Path, ...]) -> tuple[list[Step], Prior]:
     """The checked steps, with their paths resolved, and the prior that the numbers state."""
-    document = _parse(path)
+    document = read_toml(path, "prior", _MOST_MEGABYTES)
     if any(path.samefile(parent) for parent in parents):
         raise BdpremError("It is its own pre-prior. Put the pre-prior in another file.")
     steps = document.pop("step", [])
@@ -146,34 +132,12 @@ def _read(path: Path, parents: tuple[Path, ...]) -> tuple[list[Step], Prior]:
         raise BdpremError("Begin each step with a line [[step]], in double brackets.")
     checked = []
     for number, step in enumerate(steps, 1):
-        with _blaming(f"step {number}"):
+        with blaming(f"step {number}"):
             checked.append(_step(step, path.parent))
     stated = Prior(**numbers)
     require_proper("alpha", stated.alpha)
     require_proper("psi", stated.psi)
     return checked, stated
-
-
-def _parse(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
-            raise BdpremError(f"It is larger than {_LARGEST_FILE >> 20} MB, so it is no prior.")
-        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except BdpremError:
-        raise
-    except OSError as error:
-        raise BdpremError(f"It cannot be read: {error.strerror or error}.") from None
-    except UnicodeDecodeError:
-        raise BdpremError("It is not Unicode text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise BdpremError(
-            f"It is not valid TOML: {error}. Put straight double quotes about text, and about a "
-            'term such as "arm[telephone]".'
-        ) from None
 
 
 def _step(step: dict[str, Any], folder: Path) -> Step:
@@ -187,8 +151,8 @@ def _step(step: dict[str, Any], folder: Path) -> Step:
     prior_file.require_keys(builder, arguments, required, [*known, *sampling])
     for name, value in arguments.items():
         if name in _BUILDERS[builder]:
-            with _blaming(name):
-                arguments[name] = folder / _as_path(value)
+            with blaming(name):
+                arguments[name] = folder / as_path(value)
         elif name in ("D_beta", "D_epsilon"):
             arguments[name] = prior_file.read_variance(name, value)
     return builder, arguments

@@ -16,6 +16,7 @@ from ..model.coefficients import Coefficients
 from ..model.prior import Prior
 from ..model.values import finite, positive, standard_deviation
 from ..model.variances import InverseWishart
+from ..runtime import one_blas_thread
 from .direct import entries
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ _PARTS = ("alpha", "psi", "D_beta", "D_epsilon")
 _PAPERS_WORTH = 30
 
 
+@one_blas_thread()
 def from_previous(
     fit: Fit | str | os.PathLike[str],
     worth: float | None = None,
@@ -133,7 +135,9 @@ def _by_part(
     found: dict[str, dict[str, list[str]]] = {part: {} for part in terms}
     for old, _, entry in entries(argument, given):
         new = list(entry) if argument == "split" and isinstance(entry, list | tuple) else [entry]
-        if not all(isinstance(name, str) for name in new) or len(new) < 1 + (argument == "split"):
+        blanks = {"", *(f"{part}[]" for part in terms)}
+        are_names = all(isinstance(n, str) and "".join(n.split()) not in blanks for n in new)
+        if not are_names or len(new) < 1 + (argument == "split"):
             wanted = "two or more new terms" if argument == "split" else "a new term"
             raise BdpremError(f"{argument} must map {old!r} to {wanted}; got {entry!r:.80}.")
         places = [(p, t) for p in terms for t in terms[p] if old in (t, f"{p}[{t}]")]

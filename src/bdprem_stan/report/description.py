@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.estimates import prior_moments
 from ..data import Design
 from ..data.missing import explain
 from ..datasets import simulated_clear
@@ -120,7 +119,7 @@ def _design_in_words(design: Design) -> Iterator[str]:
 
 def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """Each parameter's prior, with a column for each distinct prior."""
-    tables = {name: prior_moments(fit.model.prior) for name, fit in fits.items()}
+    tables = {name: fit.model.prior.table() for name, fit in fits.items()}
     cells = {
         name: pd.Series([_moments(*row) for row in table[["mean", "sd"]].to_numpy()], table.index)
         for name, table in tables.items()

@@ -108,14 +108,25 @@ def course(
     """Check the user's choices. With none, and no time in the design, there is no course."""
     first = next(iter(fits.values()))
     design = first.model.design
-    if time is None and arm is None and at is None and not scenarios.guess_time_and_arm(design)[0]:
+    unasked = time is None and arm is None and at is None
+    if unasked and not scenarios.guess_time_and_arm(design)[0]:
         return None
     time, arm = time_and_arm(design, time, arm)
     varied = [time] if arm is None else [time, arm]
     if absent := [name for name in varied if name not in design.spec.covariates(["mean"])]:
         raise BdpremError(f"{absent[0]!r} is not in the mean's formula, so the mean ignores it.")
-    held = common_values(_with_columns(fits, varied), varied, at)
-    first.predict(scenarios.crossed({n: scenarios.levels(design, n)[:1] for n in varied}, held))
+    fits = _with_columns(fits, varied)
+    held = common_values(fits, varied, at)
+    levels = {name: scenarios.levels(design, name) for name in varied}
+    try:
+        tables = [
+            scenarios.table(fit.model.design, levels, held, ["mean"]) for fit in fits.values()
+        ]
+    except BdpremError:  # a covariate follows the time and the arm, and some pair has no rows
+        if unasked:
+            return None
+        raise
+    first.predict(tables[0][:1])
     return Course(time, arm, held)
 
 
@@ -138,6 +149,9 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
     values = [f"{n} = {f'{v:.4g}' if isinstance(v, float) else v}" for n, v in held.items()]
     values[12:] = [f"{len(values) - 12} more at their usual values"] * (len(values) > 12)
     given = f", at {joined(values)}" if held else ""
+    needed = [n for fit in fits.values() for n in fit.model.design.spec.covariates(["mean"])]
+    if moving := [name for name in dict.fromkeys(needed) if name not in {time, arm, *held}]:
+        given += f", with {joined(moving)} as in the data at each point"
     yield picture(
         f"The mean count of a typical subject{given}. The 95% credible intervals are for the mean, "
         "and single counts vary much more.",

@@ -13,7 +13,7 @@ import jinja2
 from .. import __version__
 from ..analysis.fits import Fits, named
 from ..errors import BdpremError, warn
-from ..runtime import atomic_path, one_blas_thread
+from ..runtime import as_path, atomic_path, one_blas_thread
 from . import adequacy, description, effects, misreporting, sampling
 from .blocks import Block, Section, Text
 
@@ -71,7 +71,7 @@ def write_report(
             version=__version__,
         )
         scratch.write_text(page, encoding="utf-8", errors="replace")
-    return Path(path).expanduser()
+    return as_path(path)
 
 
 def _section(title: str, blocks: Iterator[Block]) -> Section:

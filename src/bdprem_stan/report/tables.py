@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..runtime import atomic_path
+from ..runtime import as_path, atomic_path
 
 if TYPE_CHECKING:
     from ..fit.fit import Fit
@@ -34,7 +34,7 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
     tables = {
         "summary": fit.summary().rename_axis("parameter"),
         "ratios": pd.concat(ratios, names=["block"]),
-        "prior": estimates.prior_moments(fit.model.prior).rename_axis("parameter"),
+        "prior": fit.model.prior.table().rename_axis("parameter"),
     }
     if fit.model.family == "bdprem":
         counts = fit.true_counts()
@@ -45,7 +45,7 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
             subjects = design.frame[design.group].array
             counts.insert(0, design.group, subjects, allow_duplicates=True)
         tables["true_counts"] = counts.rename_axis([name or "row" for name in counts.index.names])
-    paths = [Path(folder).expanduser() / f"{name}.csv" for name in tables]
+    paths = [as_path(folder) / f"{name}.csv" for name in tables]
     for table, path in zip(tables.values(), paths, strict=True):
         write_csv(table, path)
     return paths
