@@ -24,6 +24,8 @@ SIZES = {
     "counts x 100": {"subjects": 1000, "level": 1 + np.log(100)},
     "one report of 100,000": {"subjects": 1000, "first": 100_000},
     "20,000 rows": {"subjects": 2000, "visits": 10, "level": 0},
+    "100,000 rows": {"subjects": 10_000, "visits": 10, "level": 0},
+    "1,000,000 rows": {"subjects": 100_000, "visits": 10, "level": 0},
     "200,000 rows": {"subjects": 20_000, "visits": 10, "level": 0},
 }
 GEOMETRIES = {

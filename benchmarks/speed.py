@@ -71,10 +71,12 @@ def rwm5yr(args):
 
 
 def rows(args):
-    small, large = (apart(measures.costs, name) for name in ("20,000 rows", "200,000 rows"))
-    show({"20,000 rows": small, "200,000 rows": large})
-    for name in small:
-        target(f"Growth in {name}", large[name] / small[name], most=12)
+    """Two tenfold steps: the first outgrows the CPU's cache, and the second starts past it."""
+    for names in (("20,000 rows", "200,000 rows"), ("100,000 rows", "1,000,000 rows")):
+        small, large = found = [apart(measures.costs, name) for name in names]
+        show(dict(zip(names, found, strict=True)))
+        for name in small:
+            target(f"Growth in {name}", large[name] / small[name], most=12)
 
 
 def large_fit(args):

@@ -37,7 +37,9 @@ def run(args: argparse.Namespace) -> int:
             name: _version(name) or f"not installed; for {formats} files, pip install {name}"
             for name, formats in _READERS.items()
         },
-        "CmdStan": obstacle or f"{cmdstan.version()} in {cmdstan.home()}",
+        "CmdStan": obstacle.removeprefix("CmdStan is ")
+        if obstacle
+        else f"{cmdstan.version()} in {cmdstan.home()}",
         "Slurm": shutil.which("sbatch") or "no sbatch on the path",
         "Cores": available_cores(),
         "Free memory": f"{available_memory() / 1e9:.1f} GB",
