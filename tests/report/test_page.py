@@ -30,11 +30,11 @@ def headings(path):
 
 @pytest.fixture(scope="module")
 def fit():
-    """Its labels are markup, its rows are labelled by subject, and a notice names one of them."""
+    """Its labels are markup, its rows are labelled by subject, and one draws a notice."""
     data = trial().replace({"arm": {"c": MARKUP}}).set_index("id", drop=False).rename_axis(None)
     data.iloc[7, data.columns.get_loc("y")] = 99
     fit = made_fit(data, FORMULA, reporting=REPORTING)
-    assert any("patient-002" in notice for notice in fit.model.notices)
+    assert any("in row 7" in notice for notice in fit.model.notices)
     return fit
 
 
