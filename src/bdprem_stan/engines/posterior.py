@@ -27,8 +27,8 @@ class Posterior:
     true_counts: np.ndarray | None = None  # (.., rows), from a sampler that draws Z itself
     thin_effects: int = 1
 
-    def __post_init__(self) -> None:
-        # `Fit.idata` shows these same arrays, and must not be a way to change a fit.
+    def freeze(self) -> None:
+        """Make the arrays read-only."""
         for values in (vars(self) | self.stats).values():
             if isinstance(values, np.ndarray):
                 values.flags.writeable = False

@@ -31,6 +31,9 @@ class Fit:
     provenance: dict[str, Any]
     warnings: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        self._posterior.freeze()  # `idata` shows the same arrays, and must not change them
+
     @cached_property
     def idata(self) -> Any:
         """The labelled draws, as the installed ArviZ takes them."""
