@@ -12,11 +12,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
 def test_the_summary_is_arvizs(epil_bdprem):
     theirs = az.summary(epil_bdprem.idata, round_to="none")
     ours = epil_bdprem.summary()
-    for column in ("mean", "sd", "ess_bulk", "ess_tail", "r_hat"):
+    for column in ("mean", "sd", "r_hat"):
         expected = theirs.loc[ours.index, column].to_numpy(float)
-        assert ours[column].to_numpy() == pytest.approx(
-            expected, rel=0.02 if "ess" in column else 1e-3
-        )
+        assert ours[column].to_numpy() == pytest.approx(expected, rel=1e-3)
+    # ArviZ 1.x takes other quantiles for the tail unless it is told.
+    for method, options in (("bulk", {}), ("tail", {"prob": (0.05, 0.95)})):
+        ess = az.ess(epil_bdprem.idata, method=method, **options)
+        expected = np.hstack([ess[name].to_numpy() for name in ("alpha", "psi", "D_beta")])
+        assert ours[f"ess_{method}"].to_numpy() == pytest.approx(expected, rel=0.02)
     assert "beta[59]" in theirs.index
 
 

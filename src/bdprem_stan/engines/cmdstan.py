@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import BdpremError
 from ..model.values import digest
-from ..runtime import cache_dir
+from ..runtime import as_path, cache_dir
 from .stretch import STATS, VARIABLES, Sampler, Stretch
 
 T = TypeVar("T")
@@ -29,7 +29,7 @@ _BUILD_VARIABLES = ("CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "STANCFLAGS", "STA
 
 def home() -> Path | None:
     """Where CmdStan is, as cmdstanpy finds it."""
-    if "CMDSTAN" not in os.environ and not Path("~/.cmdstan").expanduser().is_dir():
+    if "CMDSTAN" not in os.environ and not as_path("~/.cmdstan").is_dir():
         return None
     import cmdstanpy
 

@@ -17,6 +17,7 @@ from bdprem_stan.data.reading.cells import NON_ANSWER, as_dates, tidy
 from bdprem_stan.data.reading.frames import is_na_value
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.errors import BdpremError, first_few
+from bdprem_stan.runtime import as_path
 
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "por": "SPSS", "sas7bdat": "SAS", "xport": "SAS"}
 _SAS_NUMBER_FORMAT = re.compile(
@@ -63,7 +64,7 @@ def _sas_labels(
     """SAS keeps value labels in a catalogue of formats, which may lie beside the data."""
     catalogue: dict[str, dict[Any, str]] = {}
     beside = [path.with_name(f"{stem}.sas7bcat") for stem in (path.stem, "formats")]
-    for found in [each for each in beside if each.expanduser().is_file()][:1]:
+    for found in [each for each in beside if as_path(each).is_file()][:1]:
         pyreadstat = files.library("pyreadstat", "pyreadstat", "SAS")
         with files.blaming_the_file(f"SAS catalogue ({found.name})"):
             _, about = pyreadstat.read_sas7bcat(io.BytesIO(files.load(found)[1]))
