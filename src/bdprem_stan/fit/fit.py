@@ -31,14 +31,12 @@ class Fit:
     provenance: dict[str, Any]
     warnings: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
-        self._posterior.freeze()  # `idata` shows the same arrays, and must not change them
-
     @cached_property
     def idata(self) -> Any:
         """The labelled draws, as the installed ArviZ takes them."""
         from .labelled import to_arviz
 
+        self._posterior.freeze()  # it shows the same arrays, and must not be a way to change them
         return to_arviz(self.model, self._posterior)
 
     @cached_property

@@ -14,7 +14,6 @@ from typing import IO
 
 from bdprem_stan.data import limits
 from bdprem_stan.errors import BdpremError
-from bdprem_stan.runtime import as_path
 
 _CHUNK = 1 << 20
 # A file is known by how it begins: its name is often wrong.
@@ -36,7 +35,7 @@ def load(path: Path) -> tuple[str, bytes]:
     if re.match(r"[A-Za-z][A-Za-z0-9+]+:[/\\]", str(path)) and not path.exists():
         raise BdpremError("Only files on this computer are read. Download it and give its path.")
     try:
-        with as_path(path).open("rb") as file:
+        with path.expanduser().open("rb") as file:
             if not file.seekable():
                 raise BdpremError("It is a stream. Save the table as a file and give its path.")
             packed = file.read(2) == b"\x1f\x8b"
