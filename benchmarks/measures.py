@@ -200,7 +200,7 @@ def _bambi(arguments, chains):
     logging.disable(logging.WARNING)
     frame, mean, dispersion = _columns(arguments)
     frame["site"] = arguments["data"].get("site")
-    random = "(1 | id)" + " + (1 | site)" * ("site" in arguments["formula"])
+    random = "(1 | id)" + " + (1 | site)" * ("site" in arguments.get("formula", ""))
     formula = bambi.Formula(f"y ~ {'+'.join(mean)} + {random}", f"alpha ~ {'+'.join(dispersion)}")
 
     def run(seed, **settings):

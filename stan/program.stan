@@ -5,7 +5,7 @@
 // end
 functions {
   // the likelihood's functions
-  #include functions/poisson.stan
+  #include functions/row_total.stan
   // end
   // if the model has random effects
   #include functions/random_effects.stan
@@ -14,7 +14,11 @@ functions {
 data {
   int<lower=0> N; // rows, one a visit
   array[N] int<lower=0> y; // reported counts
-  vector[N] log_exposure; // the offset
+  int<lower=0, upper=N> P, V; // the mean has only P patterns of covariates, and V units of random effects
+  vector[P] log_exposure; // the offset
+  // if the model has row means
+  //> array[N] int<lower=1> pattern, unit;
+  // end
   real log_constant; // the terms of the log density that no parameter enters
   // if the model has cells
   //> int<lower=0, upper=N> M; // the regressions beside the mean have only M distinct rows,
@@ -27,20 +31,22 @@ data {
   matrix[p_normal, p] alpha_root; // alpha_root * (alpha - alpha_mean) is standard normal
   // end
   // for each regression
-  matrix[N, p] X;
+  matrix[P, p] X;
   // end
   // for each grouping factor
   int<lower=1> n; // its levels
   // end
   // for each set of random effects
   int<lower=1> r;
-  matrix[N, r] H;
-  array[N] int<lower=1, upper=n> beta_level;
+  matrix[V, r] H;
+  array[V] int<lower=1, upper=n> beta_level;
+  int<lower=0, upper=1> beta_is_whole; // whether H beta[beta_level] is just beta
   int<lower=0, upper=1> D_beta_correlated, D_beta_is_wishart; // these and the next four are for variance_lpdf
   real<lower=0> D_beta_df, D_beta_eta;
   matrix[r, r] D_beta_scale, D_beta_basis;
   // end
   // the likelihood's data
+  #include data/tallies.stan
   // end
   int<lower=0> K1; // the prior cases of section 3.1
   vector[K1] Z0, log_exposure0;
@@ -60,14 +66,18 @@ model {
     // for each regression
     vector[p] alpha_plain = rep_vector(0, p); // this copy lets stanc keep all that follows in plain arrays
     alpha_plain += alpha;
-    vector[N] log_mu = X * alpha_plain;
+    vector[P] log_fixed = X * alpha_plain;
     // end
-    if (dot_self(log_exposure) > 0) log_mu += log_exposure;
+    if (dot_self(log_exposure) > 0) log_fixed += log_exposure;
+    vector[V] log_random = rep_vector(0, V);
     // for each set of random effects
-    log_mu += row_effects(H, beta, beta_level);
+    log_random += beta_is_whole ? to_vector(beta) : row_effects(H, beta, beta_level);
+    // end
+    // if the model has row means
+    //> vector[N] log_mu = log_fixed[pattern] + log_random[unit];
     // end
     // the likelihood
-    target += poisson_kernel(y, log_mu);
+    #include model/poisson.stan
     // end
   }
   // for each set of random effects

@@ -6,6 +6,7 @@ import stanli
 from bdprem_stan.distributions.law import Law
 from bdprem_stan.engines.stanli import parsed
 from bdprem_stan.families import PREM
+from bdprem_stan.families.alike import Alike
 from bdprem_stan.families.general import General
 from bdprem_stan.model.programs import expand
 
@@ -15,6 +16,7 @@ PARTS = {
     "bias": "log_m",
     "false_reports": "log_nu",
 }
+HALVES = "vector[N] log_fixed = log_mu / 2, log_random = log_mu / 2;"
 
 
 def likelihood(reports, parts):
@@ -29,20 +31,23 @@ def likelihood(reports, parts):
 def program(reports, parts, cell):
     """The code and data. The parameters are log_mu, each part's logarithm, and heaping."""
     general = likelihood(reports, parts)
-    parameters = ["vector[N] log_mu;", *(f"vector[M] {PARTS[part]};" for part in parts)]
+    parameters = ["vector[N] log_mu;", *(f"vector[M] {part};" for part in parts)]
     parameters += ["vector[N_multiples + 1] heaping;"] * bool(reports.multiples)
+    logs = [f"vector[M] {PARTS[part]} = {part};" for part in parts]
     blocks = {
         "functions": [f"#include functions/{name}.stan" for name in general.stan.functions],
         "data": [
-            "int N; int M; array[N] int cell; array[N] int y; real log_constant;",
+            "int N, M, P, V; array[N] int cell; array[N] int y; real log_constant;",
             *(f"#include data/{name}.stan" for name in general.stan.data),
         ],
         "parameters": parameters,
-        "model": [general.stan.statement, "target += log_constant;"],
+        "model": [HALVES, *logs, general.stan.statement, "target += log_constant;"],
     }
     code = "".join("\n".join([name + " {", *body, "}\n"]) for name, body in blocks.items())
     data = {"N": cell.size, "M": int(cell.max()) + 1, "cell": cell + 1, "y": reports.low}
-    return expand(code), data | general.stan_data(cell) | {"log_constant": general.constant.sum()}
+    row = np.arange(cell.size)
+    data |= {"P": row.size, "V": row.size} | general.stan_data(Alike(cell, row, row))
+    return expand(code), data | {"log_constant": general.constant.sum()}
 
 
 def density(reports, parts, cell=None):

@@ -18,9 +18,11 @@ matrix[r, r] beta_basis; // of determinant 1
 // end
 // for each grouping factor
 int<lower=1> K; // a level's log likelihood in its K effects b is near b'pull - b'information b / 2
-array[K, K] vector[n] information;
-array[K] vector[n] pull;
-array[K] matrix[n, G] pull_slope;
+int<lower=1, upper=n> kinds; // the distinct informations: n, unless K is 1
+array[n] int<lower=1, upper=kinds> kind;
+vector[kinds] of_kind; // how many levels each has
+array[K, K] vector[kinds] information;
+array[K] matrix[n, G + 1] pull; // linear in the free variables
 //> int<lower=0> links, known_at; // the pull also moves with some effects of the earlier factors
 //> array[K, links] vector[n] coupling;
 //> array[K, links, n] int<lower=1, upper=U> coupled;

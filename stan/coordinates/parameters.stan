@@ -1,7 +1,7 @@
 parameters {
   vector[G] free;
   // for each grouping factor
-  array[K] vector[n] free_effects;
+  vector[K * n] free_effects;
   // end
 }
 transformed parameters {
@@ -58,32 +58,39 @@ transformed parameters {
     // for each grouping factor
     // b = V pull + R^-T free, where R R' = V^-1 = information + precision, for all levels at once.
     // That is centred where the data speak, and non-centred where they do not.
-    array[K] vector[n] solved;
-    {
+    matrix[n, K] solved;
+    if (K == 1) { // with one root for each kind of level
+      vector[kinds] root = sqrt(information[1, 1] + precision[1, 1]);
+      vector[n] scale = inv(root)[kind];
+      vector[n] rest = pull[1] * append_row(moved, 1);
+      //> for (link in 1:links) rest += coupling[1, link] .* known[coupled[1, link]];
+      solved = to_matrix((rest .* scale + free_effects) .* scale);
+      log_jacobian -= dot_product(of_kind, log(root));
+    } else {
       array[K, K] vector[n] R;
       for (a in 1:K) {
-        vector[n] rest = pull[a] + pull_slope[a] * moved;
+        vector[n] rest = pull[a] * append_row(moved, 1);
         //> for (link in 1:links) rest += coupling[a, link] .* known[coupled[a, link]];
         for (b in 1:a) {
           vector[n] entry = information[a, b] + precision[a, b];
           for (d in 1:(b - 1)) entry -= R[a, d] .* R[b, d];
           R[a, b] = b < a ? entry ./ R[b, b] : sqrt(entry);
-          if (b < a) rest -= R[a, b] .* solved[b];
+          if (b < a) rest -= R[a, b] .* col(solved, b);
         }
         log_jacobian -= sum(log(R[a, a]));
-        solved[a] = rest ./ R[a, a];
+        solved[ : , a] = rest ./ R[a, a];
       }
       for (back in 1:K) {
         int a = K + 1 - back;
-        vector[n] rest = solved[a] + free_effects[a];
-        for (b in (a + 1):K) rest -= R[b, a] .* solved[b];
-        solved[a] = rest ./ R[a, a];
-        //> if (known_at > 0) known[(known_at + (a - 1) * n):(known_at + a * n - 1)] = solved[a];
+        vector[n] rest = col(solved, a) + segment(free_effects, (a - 1) * n + 1, n);
+        for (b in (a + 1):K) rest -= R[b, a] .* col(solved, b);
+        solved[ : , a] = rest ./ R[a, a];
       }
     }
+    //> if (known_at > 0) known[known_at:(known_at + K * n - 1)] = to_vector(solved);
     // end
     // for each set of random effects
-    for (a in 1:r) beta[ : , a] = solved[beta_at + a - 1];
+    beta = r == K ? solved : block(solved, 1, beta_at, n, r);
     if (r > 1) beta = beta * beta_basis';
     // end
   }

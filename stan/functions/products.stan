@@ -1,9 +1,20 @@
 /**
- * The sum over rows of log prod_k (1 + r_k w), in quartic factors that each take w from their owner.
- * One overflows only past w = e^170. That point is rejected, as no chain could leave +infinity.
+ * The sum over rows of log prod_k (w + 1 / r_k), in factors that come by degree and each take w from
+ * their owner. One overflows only past w = e^88. That is rejected, as no chain could leave +infinity.
  */
-real log_products(vector log_w, array[] int owner, array[] vector c, vector power) {
-  vector[size(owner)] w = exp(log_w)[owner];
-  real total = dot_product(power, log(1 + w .* (c[1] + w .* (c[2] + w .* (c[3] + w .* c[4])))));
+real log_products(vector w, array[] int of_degree, array[] int owner, vector c, vector power) {
+  real total = 0;
+  int from = 1, at = 1;
+  for (degree in 1:size(of_degree)) {
+    int n = of_degree[degree];
+    if (n > 0) {
+      vector[n] x = w[owner[from:(from + n - 1)]];
+      vector[n] value = x + segment(c, at, n);
+      for (k in 1:(degree - 1)) value = value .* x + segment(c, at + k * n, n);
+      total += dot_product(segment(power, from, n), log(value));
+    }
+    from += n;
+    at += degree * n;
+  }
   return total < 1e300 ? total : negative_infinity();
 }

@@ -9,7 +9,7 @@ vector row_effects(matrix H, matrix effects, array[] int level) {
 /** Each row of `effects` is N(0, D). */
 real effects_lpdf(matrix effects, matrix D) {
   int n = rows(effects), r = cols(effects);
-  if (r == 1) return -0.5 * (dot_self(col(effects, 1)) / D[1, 1] + n * log(2 * pi() * D[1, 1]));
+  if (r == 1) return -0.5 * (dot_self(to_vector(effects)) / D[1, 1] + n * log(2 * pi() * D[1, 1]));
   matrix[r, r] whiten = mdivide_left_tri_low(cholesky_decompose(D), identity_matrix(r));
   return n * sum(log(diagonal(whiten)))
          - 0.5 * (dot_self(to_vector(effects * whiten')) + n * r * log(2 * pi()));

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import stanli
 from oracles import REFERENCE, marginal_with_slopes
+from reporting_programs import HALVES
 from scipy import special, stats
 
 from bdprem_stan.distributions.reports import Reports
 from bdprem_stan.engines.stanli import parsed
 from bdprem_stan.families import compose
+from bdprem_stan.families.alike import Alike
 from bdprem_stan.families.truncated import Truncated
 from bdprem_stan.model.programs import expand
 
@@ -33,17 +35,12 @@ def program(files, data, term, **values):
 
 def of_one_row(likelihood):
     """A likelihood's own statement, for its one report."""
-    stan = likelihood.stan
-    data = "int N; int M; array[N] int y; array[N] int cell;\n"
+    stan, zero = likelihood.stan, np.zeros(1, dtype=int)
+    data = "int N, M, P, V; array[N] int y, cell;\n"
     data += "".join(f"#include data/{name}.stan\n" for name in stan.data)
-    statement = f"{likelihood.constant[0]:.17e}; {stan.statement} target += 0"
-    values = {
-        "N": 1,
-        "M": 1,
-        "y": likelihood.y,
-        "cell": [1],
-        **likelihood.stan_data(np.zeros(1, dtype=int)),
-    }
+    statement = f"{likelihood.constant[0]:.17e}; {HALVES}\n{stan.statement}\ntarget += 0"
+    values = dict.fromkeys("NMPV", 1) | {"y": likelihood.y, "cell": [1]}
+    values |= likelihood.stan_data(Alike(zero, zero, zero))
     return program(stan.functions, data, statement, **values)
 
 

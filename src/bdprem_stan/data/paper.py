@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from bdprem_stan.data.columns import fold, from_codes, label, name_cells, to_category
@@ -76,10 +77,12 @@ def to_standard(column: pd.Series) -> pd.Series:
 
 def with_indicators(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame, and a column for each of the paper's terms that its columns determine."""
+    names = {name for rule in INDICATORS.values() for name in rule if name in frame}
+    own = {name: frame[name].to_numpy() for name in names}
     added = {
-        term: sum(frame[name].isin(values).to_numpy(int) for name, values in rule.items())
-        == len(rule)
+        term: np.all([np.isin(own[name], np.array(values)) for name, values in rule.items()], axis=0)
         for term, rule in INDICATORS.items()
-        if all(name in frame for name in rule)
+        if names >= rule.keys()
     }
-    return frame.assign(**added)
+    rest = frame.drop(columns=list(added), errors="ignore")
+    return pd.concat([rest, pd.DataFrame(added, frame.index)], axis=1)

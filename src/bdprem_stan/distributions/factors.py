@@ -3,7 +3,7 @@
 With w = 1 / x, the sum over j of C(y-1, j-1) x^j / j! is x^y Q_y(w) / y!, and
 Q_y(w) = prod_k (1 + r_k w), where the r_k are the y - 1 roots of the Laguerre polynomial
 L^(1)_{y-1}. The NB1 probability holds a product of the same form, whose r_k are 1, ..., y - 1.
-Four roots at a time make one quartic factor, so that a row needs few logarithms.
+Several roots at a time make one factor, so that a row needs few logarithms.
 
 Past `_MOST_ROOTS`, log Q_y is instead a weighted sum of log1p(r w) over a few dozen fixed r. As a
 function of log r that term is analytic within pi of the real line, so the error falls
@@ -64,19 +64,31 @@ class Factors:
 
 
 @lru_cache(maxsize=20_000)
-def _factors(y: int, rising: bool) -> np.ndarray:
-    """One row a factor: its coefficients, then its power."""
+def roots(y: int, rising: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The r and the p for which Q_y(w) is the product of the (1 + r w)^p."""
     if y - 1 > _MOST_ROOTS:
-        roots, powers = _fitted_roots(y, rising)
-        return np.column_stack([roots, np.zeros((roots.size, DEGREE - 1)), powers])
-    k = np.arange(1, y)
-    roots = k if rising else eigvalsh_tridiagonal(2.0 * k, np.sqrt(k[:-1] * k[1:]))
-    groups = np.pad(roots, (0, -roots.size % DEGREE)).reshape(DEGREE, -1)
-    product = np.zeros((DEGREE + 1, groups.shape[1]))
+        return _fitted_roots(y, rising)
+    k = np.arange(1.0, y)
+    return k if rising else eigvalsh_tridiagonal(2 * k, np.sqrt(k[:-1] * k[1:])), np.ones(y - 1)
+
+
+def multiplied(groups: np.ndarray) -> np.ndarray:
+    """The coefficients of w, w^2, ... in the product of the (1 + r w) down each column of r."""
+    product = np.zeros((len(groups) + 1, groups.shape[1]))
     product[0] = 1.0
     for root in groups:
         product[1:] += root * product[:-1]
-    return np.column_stack([*product[1:], np.ones(groups.shape[1])])
+    return product[1:]
+
+
+@lru_cache(maxsize=20_000)
+def _factors(y: int, rising: bool) -> np.ndarray:
+    """One row a factor: its coefficients, then its power."""
+    found, powers = roots(y, rising)
+    if y - 1 > _MOST_ROOTS:
+        return np.column_stack([found, np.zeros((found.size, DEGREE - 1)), powers])
+    groups = np.pad(found, (0, -found.size % DEGREE)).reshape(DEGREE, -1)
+    return np.column_stack([*multiplied(groups), np.ones(groups.shape[1])])
 
 
 def _fitted_roots(y: int, rising: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -33,7 +33,7 @@ COMPILING = (
 )
 # stanc --O1 lets a vector's values and derivatives lie in two plain arrays, where otherwise every
 # element of every result is an object of its own. The closed-form likelihoods are written for it.
-_SUITS_O1 = re.compile(r"target \+= (marginal|nb1|nb2|poisson)_kernel\(y, ")
+_SUITS_O1 = re.compile(r"dot_product\(y_unit|nb2_kernel\(y, ")
 _BUILD_VARIABLES = ("CXX", "CXXFLAGS", "CPPFLAGS", "LDFLAGS", "STANCFLAGS", "STAN_THREADS", "O")
 
 
@@ -103,7 +103,7 @@ def executable(code: str) -> Path:
 
 
 def _stanc_options(code: str) -> dict[str, Any]:
-    return {"O1": True} if _SUITS_O1.search(code) else {}
+    return {"O1": True} if _SUITS_O1.search(code) and "N_records" not in code else {}
 
 
 def _compile(code: str, program: Path, stanc: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ then come in stretches, so that memory is spent only on what is kept.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -22,13 +22,14 @@ from ..model.stan_data import stan_data
 from ..runtime import progress_bar
 from .posterior import Posterior, Run
 from .settings import Settings
-from .stretch import STATS, Sampler, Stretch
+from .stretch import STATS, Sampler, Shapes, Stretch
 
 WARMUP, CAREFUL_WARMUP = 150, 1000
 ADAPT_DELTA, CAREFUL_ADAPT_DELTA = 0.8, 0.95
 MAX_TREEDEPTH = 10
 VALUES_AT_ONCE = 20_000_000  # free variables times draws, over all chains, in one stretch
 _TUNING = 50  # transitions in which a step size settles
+_TRIAL = 50  # transitions that show whether the pilot's scales need correcting
 _LEAST_TURN = 1.25  # in radians; chains that move less in a transition take a random walk
 _LEAST_TURN_IN_WARMUP = 1.0  # where the steps are yet to grow
 _STAT_TYPES = {"diverging": bool, "tree_depth": np.int64, "n_steps": np.int64}
@@ -44,9 +45,10 @@ def run(
     problem = model.design, model.prior, model.likelihood
     coordinates = pilot(*problem)
     careful = careful or coordinates.kind == "plain"
+    brief = settings.is_auto and coordinates.kind == "pilot"
     warmup = settings.warmup
     if warmup is None:
-        warmup = CAREFUL_WARMUP if careful else WARMUP
+        warmup = CAREFUL_WARMUP if careful else WARMUP + _TRIAL * brief
     delta = settings.adapt_delta or (CAREFUL_ADAPT_DELTA if careful else ADAPT_DELTA)
     depth, thin = settings.max_treedepth or MAX_TREEDEPTH, settings.thin or 1
     engine = import_module(f"{__package__}.{settings.engine}")
@@ -57,11 +59,10 @@ def run(
     start[:, : data["G"]] *= 1.5  # overdispersed, for R-hat's sake
     stretch = Stretch(start, 0, 0, 0, 1, 1.5 * size**-0.25, np.ones(size), delta, depth)
     sampler = engine.sampler(model.stan_code(), data, coordinates.free, settings.cores)
-    brief = settings.is_auto and coordinates.kind == "pilot"
     chains = _Chains(sampler, stretch, rng, coordinates.free, brief)
     draws = _Draws(chains, model, settings)
     with chains.showing("Sampling", warmup + settings.fewest_draws * thin, settings.progress):
-        chains.warm_up(warmup)
+        warmup = chains.warm_up(warmup, may_end=settings.warmup is None and not careful)
         draws.extend(settings.fewest_draws)
     while settings.is_auto and (count := more(draws.without_effects())):
         label = f"On to {draws.count + count:,} draws"
@@ -79,7 +80,7 @@ class _Chains:
         sampler: Sampler,
         stretch: Stretch,
         rng: np.random.Generator,
-        free: Iterable[str],
+        free: Shapes,
         brief: bool,
     ) -> None:
         self.brief = brief
@@ -109,9 +110,18 @@ class _Chains:
         self.done += chains * (warmup + draws * thin)
         return out
 
-    def warm_up(self, transitions: int) -> None:
-        """Rounds that each tune the step size and then measure the scales; and a last tuning."""
+    def warm_up(self, transitions: int, *, may_end: bool) -> int:
+        """Rounds that each tune the step size and then measure the scales; and a last tuning.
+
+        Brief chains try the pilot's own scales first, and `may_end` there. This gives the
+        transitions made.
+        """
         left, measuring = transitions - _TUNING, 50
+        if self.brief and transitions >= _TRIAL + WARMUP:
+            left -= _TRIAL
+            if _suits(self._tune_by_rejections(_TRIAL), self.free["free"][0]) and may_end:
+                self.done += len(self.stretch.start) * (transitions - _TRIAL)
+                return _TRIAL
         while left >= 2 * _TUNING:
             if left < 2 * _TUNING + 3 * measuring:
                 measuring = left - _TUNING
@@ -121,13 +131,29 @@ class _Chains:
             left, measuring = left - _TUNING - measuring, 2 * measuring
         left += _TUNING
         if self.brief and left >= _TUNING:
-            # Stan's tuning leaves the step too small. Rejections grow as its square.
-            measuring = min(_TUNING // 2, self.longest)
-            rejected = 1 - self.advance(left - measuring, measuring)["accept_stat__"].mean()
-            growth = np.clip((1 - self.stretch.adapt_delta) / (rejected + 1e-9), 0.5, 2) ** 0.5
-            self.stretch = replace(self.stretch, step_size=float(growth * self.stretch.step_size))
+            self._tune_by_rejections(left)
         elif left > 1:
             self.advance(left - 1, 1)
+        return transitions
+
+    def _tune_by_rejections(self, transitions: int) -> dict[str, np.ndarray]:
+        """Stan's tuning leaves the step too small. Rejections grow as its square."""
+        measuring = min(_TUNING // 2, self.longest)
+        out = self.advance(transitions - measuring, measuring)
+        rejected = 1 - out["accept_stat__"].mean()
+        growth = np.clip((1 - self.stretch.adapt_delta) / (rejected + 1e-9), 0.5, 2) ** 0.5
+        self.stretch = replace(self.stretch, step_size=float(growth * self.stretch.step_size))
+        return out
+
+
+def _suits(out: dict[str, np.ndarray], parameters: int) -> bool:
+    """Whether draws are as those of a standard normal would be, and none diverged.
+
+    The first variables are the parameters. Each must pass, but the effects need to only on average.
+    """
+    change, noise = _log_ratios(out["free"], 1)
+    fits = (change[:parameters] ** 2).max() < 10 * noise and np.mean(change**2) < 2 * noise
+    return bool(fits and not out["divergent__"].any())
 
 
 def _shortened(stretch: Stretch) -> Stretch:
@@ -142,11 +168,16 @@ def _shortened(stretch: Stretch) -> Stretch:
     return replace(stretch, max_treedepth=min(max(depth, 2), stretch.max_treedepth))
 
 
+def _log_ratios(free: np.ndarray, variances: np.ndarray | float) -> tuple[np.ndarray, float]:
+    """The logs of the draws' variances over these, and their own variance by chance alone."""
+    flat = free.reshape(-1, free.shape[-1])
+    noise = 6 / len(flat)  # for draws worth a third their number
+    return np.log(np.maximum(flat.var(axis=0) / variances, 1e-3)), noise
+
+
 def _variances(free: np.ndarray, before: np.ndarray) -> np.ndarray:
     """The draws' variances, shrunk toward the last estimate by as much as they are mere noise."""
-    flat = free.reshape(-1, free.shape[-1])
-    change = np.log(np.maximum(flat.var(axis=0) / before, 1e-3))
-    noise = 6 / len(flat)  # the variance of such a log ratio, for draws worth a third their number
+    change, noise = _log_ratios(free, before)
     signal = np.maximum(max(np.mean(change**2) - noise, 0), change**2 - 6 * noise)
     return before * np.exp(change * signal / (signal + noise))
 

@@ -15,7 +15,7 @@ from .parts import Count, Likelihood, Population, ProductLikelihood, Recall, Val
 class PolyaAeppli(ProductLikelihood):
     """The reports of Poisson counts."""
 
-    stan = ProductLikelihood.call("marginal_kernel", "lambda", "marginal")
+    stan = ProductLikelihood.in_stan("marginal")
     product_form = "polya-aeppli"
     rising = False
 

@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from ..distributions.law import Law
 from ..distributions.reports import Reports
 from . import stan_layout
+from .alike import Alike
 from .birth_death import PolyaAeppli
 from .parts import Likelihood, Stan, Values
 
@@ -55,8 +56,7 @@ class General(Likelihood):
         mean, odds, cell = "log_mu", "log_lambda" if self._recalled else _NONE, "cell"
         if "bias" in self._parts:
             text.add("vector[M] log_o = log_repeat_odds(log_lambda, log_m);", "bias")
-            text.add("vector[N] log_mean = log_mu + log_m[cell];")
-            mean, odds = "log_mean", "log_o"
+            odds = "log_o"
         phi = self._dispersion or _NONE
         if phi not in (_NONE, "log_phi"):
             text.add(f"vector[N] log_phi = {phi};")
@@ -67,16 +67,20 @@ class General(Likelihood):
         elif reports.weighted:
             text.add("vector[2] weight = [0, 1]'; // outside a band, and inside it")
         nu = "log_nu" if "false_reports" in self._parts else _NONE
-        if self._closed and reports.unknown.size:
-            some = "[unrecorded]" * bool(reports.known.size)
-            rows = f"y{some}, {mean}{some}, {odds}, cell{some},{_BREAK * bool(some)}"
-            call = f"marginal_kernel({rows} several, owner, polynomial, power)"
-            text.add(f"target += {call};", "products", "marginal", data="factors")
-            text.add("", data="unrecorded" if some else None)
-        elif reports.unrecorded.row.size:
+        if not self._closed and reports.unrecorded.row.size:
+            if "bias" in self._parts:
+                text.add("vector[N] log_mean = log_mu + log_m[cell];")
+                mean = "log_mean"
             self._unrecorded(text, f"{mean}, {odds}, {phi}, {nu}, {cell}")
         if reports.known.size:
             self._recorded(text, odds)
+        if self._closed and reports.unknown.size:
+            if "bias" in self._parts:
+                text.add("log_fixed += log_m[pattern_cell]; // from here on, mu is m mu,")
+                text.add("log_lambda = log_o; // and lambda is o")
+            text.add(PolyaAeppli.stan.statement, *PolyaAeppli.stan.functions)
+            for name in PolyaAeppli.stan.data:
+                text.add("", data=name)
         return text.done()
 
     def _unrecorded(self, text: _Text, law: str) -> None:
@@ -101,9 +105,10 @@ class General(Likelihood):
         reports, z = self.reports, "record, log_mu[record_row]"
         text.add("", data="records")
         if self._dispersion:
-            factors = "record_several, record_owner, record_polynomial, record_factor_power"
+            factors = "several, of_degree, owner, polynomial, power"
             call = f"nb2_kernel({z}, log_phi, cell[record_row],\n    {factors})"
-            text.add(f"target += {call};", "nb2", "products", data="record_factors")
+            text.add(f"target += log_leading + {call};", "products", "nb2", data="factors")
+            text.add("", data="several_cells")
         else:
             text.add(f"target += poisson_kernel({z});", "poisson")
         if not reports.reported[reports.known].any():
@@ -130,19 +135,16 @@ class General(Likelihood):
     def _has_open_band(self, rows: np.ndarray) -> bool:
         return bool((self.reports.reported & np.isinf(self.reports.high))[rows].any())
 
-    def stan_data(self, cell: np.ndarray) -> dict[str, Any]:
+    def stan_data(self, alike: Alike) -> dict[str, Any]:
         reports = self.reports
         makers: dict[str, Callable[[], dict[str, Any]]] = {
-            "factors": lambda: PolyaAeppli(self.y[reports.unknown]).stan_data(cell),
-            "unrecorded": lambda: {
-                "N_unrecorded": reports.unknown.size,
-                "unrecorded": reports.unknown + 1,
-            },
+            "tallies": lambda: alike.tallies(self.y, reports.unknown),
+            "several_pairs": lambda: alike.by_pair(self.y, reports.unknown, rising=False),
+            "several_cells": lambda: alike.by_cell(reports.record, reports.known),
             "heaping": lambda: stan_layout.heaping_data(reports),
             "recurrence": lambda: stan_layout.recurrence_data(reports),
-            "record_factors": lambda: stan_layout.record_factor_data(reports),
             "records": lambda: stan_layout.record_data(
-                reports, cell, false_reports="false_reports" in self._parts
+                reports, alike.cell, false_reports="false_reports" in self._parts
             ),
         }
         wanted = (makers[name]() for name in self.stan.data if name in makers)

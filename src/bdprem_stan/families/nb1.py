@@ -10,7 +10,7 @@ from .parts import Count, Population, ProductLikelihood, Values
 
 
 class NB1Likelihood(ProductLikelihood):
-    stan = ProductLikelihood.call("nb1_kernel", "lambda", "nb1")
+    stan = ProductLikelihood.in_stan("nb1")
     product_form = "nb1"
 
     def __call__(self, logs: Values) -> np.ndarray:

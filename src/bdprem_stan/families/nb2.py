@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..regressions import DISPERSION, MEAN
-from .parts import Count, Population, ProductLikelihood, Values
+from .alike import Alike
+from .parts import Count, Population, ProductLikelihood, Stan, Values
 
 
 class NB2Likelihood(ProductLikelihood):
-    stan = ProductLikelihood.call("nb2_kernel", "phi", "nb2")
+    stan = Stan(
+        "target += log_leading\n"
+        "    + nb2_kernel(y, log_mu, log_phi, cell, several, of_degree, owner, polynomial, power);",
+        ("products", "nb2"),
+        ("factors", "several_cells"),
+    )
 
     def __call__(self, logs: Values) -> np.ndarray:
         log_mu, log_phi = logs["mean"], logs["dispersion"]
         plain = self.y * log_mu - (np.exp(-log_phi) + self.y) * np.logaddexp(0, log_mu + log_phi)
         return plain + self.constant + self.factors.log_q(log_phi)
+
+    def stan_data(self, alike: Alike) -> dict[str, Any]:
+        return alike.by_cell(self.y)
 
 
 class NB2(Count):

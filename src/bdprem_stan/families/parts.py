@@ -11,6 +11,7 @@ import numpy as np
 
 from ..distributions.factors import Factors
 from ..regressions import Regression
+from .alike import Alike
 
 Values = Mapping[str, np.ndarray]
 """Each regression's quantity, or its log, by `part`. The rows are on the last axis."""
@@ -56,8 +57,8 @@ class Likelihood(ABC):
         """Roughly the Fisher information on the logs, as (part, part, ...), if it is known."""
         return None
 
-    def stan_data(self, cell: np.ndarray) -> dict[str, Any]:
-        """What the files in `stan.data` declare, given each row's cell."""
+    def stan_data(self, alike: Alike) -> dict[str, Any]:
+        """What the files in `stan.data` declare."""
         return {}
 
 
@@ -71,21 +72,16 @@ class ProductLikelihood(Likelihood):
         self.factors = Factors.of(y, rising=self.rising)
 
     @staticmethod
-    def call(function: str, rate: str, file: str) -> Stan:
-        """The call of a Stan function of the log mean and one other regression."""
-        arguments = f"y, log_mu, log_{rate}, cell, several, owner, polynomial, power"
-        return Stan(f"target += {function}({arguments});", ("products", file), ("factors",))
+    def in_stan(file: str) -> Stan:
+        """The statements of one whose exponent and 1 / w are proportional to the mean."""
+        return Stan(
+            f"#include model/{file}.stan\n#include model/products.stan",
+            ("row_total", "products"),
+            ("tallies", "factors", "several_pairs"),
+        )
 
-    def stan_data(self, cell: np.ndarray) -> dict[str, Any]:
-        factors = self.factors
-        return {
-            "N_several": factors.several.size,
-            "several": factors.several + 1,
-            "F": factors.owner.size,
-            "owner": factors.owner + 1,
-            "polynomial": factors.coefficients,
-            "power": factors.power,
-        }
+    def stan_data(self, alike: Alike) -> dict[str, Any]:
+        return alike.tallies(self.y) | alike.by_pair(self.y, rising=self.rising)
 
 
 @dataclass(frozen=True)

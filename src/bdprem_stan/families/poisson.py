@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..regressions import MEAN
+from .alike import Alike
 from .parts import Count, Likelihood, Stan, Values
 
 
 class PoissonLikelihood(Likelihood):
-    stan = Stan("target += poisson_kernel(y, log_mu);", ("poisson",))
+    stan = Stan("#include model/poisson.stan", ("row_total",), ("tallies",))
     product_form = "poisson"
 
     def __call__(self, logs: Values) -> np.ndarray:
@@ -17,6 +20,9 @@ class PoissonLikelihood(Likelihood):
 
     def information(self, logs: Values) -> np.ndarray:
         return np.exp(logs["mean"])[None, None]
+
+    def stan_data(self, alike: Alike) -> dict[str, Any]:
+        return alike.tallies(self.y)
 
 
 class Poisson(Count):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from ..distributions.factors import Factors
 from ..distributions.record_roots import Roots
 from ..distributions.reports import Reports
 from ..distributions.sums import ragged
@@ -131,17 +130,4 @@ def record_data(reports: Reports, cell: np.ndarray, *, false_reports: bool) -> d
         "cell_pairs": cell_pairs,
         "pair_shape": roots.shape + 1,
         "pair_log_ways": np.maximum(roots.log_ways, -1e30),  # JSON has no infinity
-    }
-
-
-def record_factor_data(reports: Reports) -> dict[str, Any]:
-    """data/record_factors.stan."""
-    factors = Factors.of(reports.record[reports.known], rising=True)
-    return {
-        "N_record_several": factors.several.size,
-        "record_several": factors.several + 1,
-        "N_record_factors": factors.owner.size,
-        "record_owner": factors.owner + 1,
-        "record_polynomial": factors.coefficients,
-        "record_factor_power": factors.power,
     }

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import comb, gammaln
 
+from .alike import Alike
 from .birth_death import PolyaAeppli
 from .parts import Stan
+
+_RUN = 8  # the program sums the true counts from y on in runs of so many
 
 
 class Truncated(PolyaAeppli):
@@ -30,10 +33,11 @@ class Truncated(PolyaAeppli):
         largest = np.zeros(subject.max(initial=0) + 1)
         np.maximum.at(largest, subject, y)
         own = np.ceil(1.5 * largest + 8 * np.sqrt(largest) + 60).astype(np.int64)[subject]
+        own += (y - 1 - own) % _RUN
         self.bounds = own if z_max is None else np.full(y.size, z_max)
 
-    def stan_data(self, cell: np.ndarray) -> dict[str, Any]:
-        z, j = (np.arange(1, each.max(initial=1) + 1) for each in (self.bounds, self.y))
+    def stan_data(self, alike: Alike) -> dict[str, Any]:
+        z, j = (np.arange(1, each.max(initial=1) + 1) for each in (self.bounds + _RUN, self.y))
         return {
             "z_max": self.bounds,
             "z_top": z.size,

@@ -30,7 +30,7 @@ _OF_A_FACTOR = (
     "K",
     "information",
     "pull",
-    "pull_slope",
+    *("kinds", "kind"),
     "precision",
     "solved",
     "free_effects",
@@ -52,6 +52,7 @@ def assemble(design: Design, family: Family, likelihood: Stan, *, natural: bool 
     }
     has = {*rows.blocks, *["random effects"] * bool(rows.random)}
     has |= {"cells"} if "cell" in likelihood.statement or rows.regressions[1:] else set()
+    has |= {"row means"} if "log_mu" in likelihood.statement else set()
     has |= {"other grouping factors"} if rows.factors[1:] else set()
     own = {
         "the equations": indent(_equations(design, family), "// "),
@@ -88,7 +89,8 @@ def names(block: Block, rows: Rows) -> dict[str, str]:
     found = {
         old: old if own in found else _IN_THE_PAPER.get(new, new) for old, new in found.items()
     }
-    found |= {"mu": block.regression.symbol, "N": "N" if block.regression is MEAN else "M"}
+    if block.regression is not MEAN:  # which alone keeps its two parts apart
+        found |= dict.fromkeys(("fixed", "random"), block.regression.symbol) | {"P": "M", "V": "M"}
     return found | factor_names(block.factor or SUBJECT, rows)
 
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from ..data import Design
-from ..data.rows import SUBJECT
+from ..data.rows import SUBJECT, Block, Rows
 from ..distributions.survivors import log_choose
+from ..families.alike import Alike, distinct
 from ..families.parts import Likelihood
 from ..regressions import MEAN
 from .cases import MeanCases, ReportingCases
@@ -23,16 +24,15 @@ def stan_data(design: Design, prior: Prior, likelihood: Likelihood) -> dict[str,
     """Everything but the sampler's coordinates."""
     rows, (cases, rate_cases) = design.rows, prior_cases(design, prior)
     others = [block for block in rows.blocks.values() if block.regression is not MEAN]
-    keys = [b.matrix for b in others] + [
-        rows.levels[b.factor] for b in others if b.factor is not None
-    ]
-    table = np.column_stack([*keys, np.zeros(design.y.size)])
-    _, first, cell = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    data: dict[str, Any] = {"N": design.y.size, "y": design.y, "log_exposure": design.offset}
-    data |= {"M": first.size, "cell": cell.ravel() + 1}
+    cells, cell = distinct(np.zeros(design.y.size), *_columns(others, rows))
+    patterns, pattern = distinct(cell, design.offset, design.X)
+    units, unit = distinct(np.zeros(design.y.size), *_columns(rows.effects_of(MEAN.part), rows))
+    data: dict[str, Any] = {"N": design.y.size, "y": design.y, "M": cells.size, "cell": cell + 1}
+    data |= {"P": patterns.size, "pattern": pattern + 1, "V": units.size, "unit": unit + 1}
+    data["log_exposure"] = design.offset[patterns]
     constant = likelihood.constant.sum() - gammaln(cases.Z + 1).sum()
     for block in rows.blocks.values():
-        at = slice(None) if block.regression is MEAN else first
+        at = (patterns if block.factor is None else units) if block.regression is MEAN else cells
         if block.factor is None:
             normal = prior.coefficients[block.name]
             root = normal.precision_root()
@@ -45,7 +45,10 @@ def stan_data(design: Design, prior: Prior, likelihood: Likelihood) -> dict[str,
                 "r": len(block.terms),
                 "H": block.matrix[at],
             }
-            own |= {"beta_level": rows.levels[block.factor][at] + 1}
+            level = rows.levels[block.factor][at]
+            whole = np.array_equal(level, np.arange(own["n"])) and own["r"] == 1
+            whole = whole and (block.matrix == 1).all()
+            own |= {"beta_level": level + 1, "beta_is_whole": int(whole)}
             own |= _variance(prior.variances[block.variance])
         data |= renamed(own, names(block, rows))
     data |= {"K1": cases.Z.size, "Z0": cases.Z, "log_exposure0": cases.offset, "X0": cases.X}
@@ -54,7 +57,14 @@ def stan_data(design: Design, prior: Prior, likelihood: Likelihood) -> dict[str,
         data["subject0"] += 1
     if "psi" in rows.blocks:
         data |= _rate_cases(rate_cases)
-    return data | likelihood.stan_data(cell.ravel()) | {"log_constant": float(constant)}
+    data |= likelihood.stan_data(Alike(cell, pattern, unit))
+    return data | {"log_constant": float(constant)}
+
+
+def _columns(blocks: Sequence[Block], rows: Rows) -> list[np.ndarray]:
+    """All that these blocks' predictors depend on."""
+    levels = [rows.levels[block.factor] for block in blocks if block.factor is not None]
+    return levels + [block.matrix for block in blocks]
 
 
 def renamed(data: Mapping[str, Any], words: Mapping[str, str]) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from .groups import coupling_data, layers, widening
 from .problem import Problem
 from .scoring import flat, solve, start
 
+_GRID, _NO_INFORMATION = 0.05, 1e-12
+
 
 @dataclass(frozen=True)
 class Coordinates:
@@ -119,12 +121,15 @@ def _coordinates(
             own = {"D_beta_at": first + 1, "beta_at": effects.spans[k].start + 1}
             data |= renamed(own | {"beta_basis": effects.bases[k]}, names(block, rows))
         if K:
-            arrays = {"K": K, "information": A.transpose(1, 2, 0), "pull": pull.T}
-            arrays["pull_slope"] = slope.transpose(1, 0, 2)
+            information, kind_of, power = _kinds(A)
+            arrays = {"K": K, "information": information.transpose(1, 2, 0), "kind": kind_of + 1}
+            arrays |= {"kinds": len(information), "of_kind": np.bincount(kind_of)}
+            arrays["pull"] = np.dstack([slope, pull]).transpose(1, 0, 2) * power[:, None]
             if problem.groups:
                 arrays |= coupling_data(coupling, n, K) | {"known_at": known_at}
+                arrays["coupling"] *= power
             data |= renamed(arrays, factor_names(factor, rows))
-            free |= renamed({"free_effects": (K, n)}, factor_names(factor, rows))
+            free |= renamed({"free_effects": (K * n,)}, factor_names(factor, rows))
     location, spread = to_theta @ location, to_theta @ spread
 
     knee = np.maximum(0.7 * np.linalg.norm(spread, axis=1), least)
@@ -141,6 +146,19 @@ def _coordinates(
     data |= {"G": G, "B": bent.size, "location": location, "spread": spread, "bent": bent + 1}
     data["basis"] = block_diag(problem.basis, np.eye(G - P)) @ np.linalg.inv(to_theta)
     return Coordinates(kind, data, free)
+
+
+def _kinds(A: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Few informations, which of them each level takes, and what multiple of its own that is.
+
+    Raising a level's Gaussian to a power so near 1 costs the sampler nothing, and saves it a root
+    and a logarithm in every gradient. Only single effects can be made alike in this way.
+    """
+    if A.shape[1] > 1:
+        return A, np.arange(len(A)), np.ones(len(A))
+    own = A.ravel().clip(min=_NO_INFORMATION)
+    values, kind = np.unique(np.exp(_GRID * np.round(np.log(own) / _GRID)), return_inverse=True)
+    return values[:, None, None], kind, values[kind] / own
 
 
 def _cells(W: np.ndarray, spread: np.ndarray) -> np.ndarray | None:
