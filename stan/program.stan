@@ -15,7 +15,7 @@ data {
   int<lower=0> N; // rows, one a visit
   array[N] int<lower=0> y; // reported counts
   int<lower=0, upper=N> P, V; // the mean has only P patterns of covariates, and V units of random effects
-  vector[P] log_exposure; // the offset
+  vector[P] offset_pattern; // the log exposure
   // if the model has row means
   //> array[N] int<lower=1> pattern, unit;
   // end
@@ -31,16 +31,16 @@ data {
   matrix[p_normal, p] alpha_root; // alpha_root * (alpha - alpha_mean) is standard normal
   // end
   // for each regression
-  matrix[P, p] X;
+  matrix[P, p] X_pattern;
   // end
   // for each grouping factor
   int<lower=1> n; // its levels
   // end
   // for each set of random effects
   int<lower=1> r;
-  matrix[V, r] H;
-  array[V] int<lower=1, upper=n> beta_level;
-  int<lower=0, upper=1> beta_is_whole; // whether H beta[beta_level] is just beta
+  matrix[V, r] H_unit;
+  array[V] int<lower=1, upper=n> beta_unit; // its level
+  int<lower=0, upper=1> beta_is_whole; // whether the units' effects are just beta
   int<lower=0, upper=1> D_beta_correlated, D_beta_is_wishart; // these and the next four are for variance_lpdf
   real<lower=0> D_beta_df, D_beta_eta;
   matrix[r, r] D_beta_scale, D_beta_basis;
@@ -66,12 +66,12 @@ model {
     // for each regression
     vector[p] alpha_plain = rep_vector(0, p); // this copy lets stanc keep all that follows in plain arrays
     alpha_plain += alpha;
-    vector[P] log_fixed = X * alpha_plain;
+    vector[P] log_fixed = X_pattern * alpha_plain;
     // end
-    if (dot_self(log_exposure) > 0) log_fixed += log_exposure;
+    if (dot_self(offset_pattern) > 0) log_fixed += offset_pattern;
     vector[V] log_random = rep_vector(0, V);
     // for each set of random effects
-    log_random += beta_is_whole ? to_vector(beta) : row_effects(H, beta, beta_level);
+    log_random += beta_is_whole ? to_vector(beta) : row_effects(H_unit, beta, beta_unit);
     // end
     // if the model has row means
     //> vector[N] log_mu = log_fixed[pattern] + log_random[unit];

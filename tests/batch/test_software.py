@@ -36,7 +36,7 @@ def append(path, text):
 
 def test_edited_code_stops_a_batch_and_is_named(finished, package, matches_reference):
     append(package / "engines" / "nuts.py", b"MAX_TREEDEPTH = 3\n")
-    append(package / "stan" / "functions" / "marginal.stan", b"// edited\n")
+    append(package / "stan" / "model" / "marginal.stan", b"// edited\n")
     code, said = resume(package, *finished)
     assert code == 2
     assert "4 finished tasks" in said

@@ -64,9 +64,7 @@ def test_progress_is_reported_while_the_chains_run():
         if len(set(seen)) > 3 or len(seen) > 3000:
             raise KeyboardInterrupt
 
-    run = cmdstan.sampler(
-        model.stan_code(), data, {"free": (data["G"],), "free_effects": (1, 59)}, 1
-    )
+    run = cmdstan.sampler(model.stan_code(), data, {"free": (data["G"],), "free_effects": (59,)}, 1)
     with pytest.raises(KeyboardInterrupt):
         run(endless, report)
     assert seen == sorted(seen)

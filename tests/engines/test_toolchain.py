@@ -80,7 +80,7 @@ def test_compiling_is_announced_with_the_way_round_it_and_only_once(tools, capsy
 
 
 def test_closed_forms_are_optimized_unless_that_does_not_compile(tools):
-    code = "model { target += poisson_kernel(y, log_mu); }"
+    code = "model { target += dot_product(y_unit, log_random); }"
     assert "--O1" in cmdstan.executable(code).read_text()
     assert "--O1" not in cmdstan.executable("model {}").read_text()
     script(tools / "make", f'case "$*" in *--O1*) exit 1;; esac; {MAKE}')

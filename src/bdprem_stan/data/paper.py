@@ -80,7 +80,9 @@ def with_indicators(frame: pd.DataFrame) -> pd.DataFrame:
     names = {name for rule in INDICATORS.values() for name in rule if name in frame}
     own = {name: frame[name].to_numpy() for name in names}
     added = {
-        term: np.all([np.isin(own[name], np.array(values)) for name, values in rule.items()], axis=0)
+        term: np.all(
+            [np.isin(own[name], np.array(values)) for name, values in rule.items()], axis=0
+        )
         for term, rule in INDICATORS.items()
         if names >= rule.keys()
     }

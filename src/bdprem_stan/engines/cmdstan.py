@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import BdpremError
+from ..model.stan_data import as_json
 from ..model.values import digest
 from ..runtime import as_path, cache_dir, environment, file_lock
 from .stretch import STATS, Sampler, Shapes, Stretch
@@ -157,6 +158,7 @@ def sampler(code: str, data: dict[str, Any], free: Shapes, cores: int) -> Sample
             super()._run_cmdstan(*args, **options)
 
     program = Program(exe_file=executable(code))
+    text = as_json(data)
     edges = np.cumsum([np.prod(shape) for shape in free.values()])
 
     def run(stretch: Stretch, report: Callable[[int], None] | None) -> dict[str, np.ndarray]:
@@ -176,7 +178,7 @@ def sampler(code: str, data: dict[str, Any], free: Shapes, cores: int) -> Sample
             **phases,
         }
         with tempfile.TemporaryDirectory(prefix="bdprem-") as folder:
-            cmdstanpy.write_stan_json(f"{folder}/data.json", data)
+            Path(folder, "data.json").write_text(text, encoding="utf-8")
             options: dict[str, Any] = {
                 "data": f"{folder}/data.json",
                 "chains": len(starts),

@@ -48,7 +48,7 @@ def run(
     brief = settings.is_auto and coordinates.kind == "pilot"
     warmup = settings.warmup
     if warmup is None:
-        warmup = CAREFUL_WARMUP if careful else WARMUP + _TRIAL * brief
+        warmup = CAREFUL_WARMUP if careful else _TRIAL + WARMUP
     delta = settings.adapt_delta or (CAREFUL_ADAPT_DELTA if careful else ADAPT_DELTA)
     depth, thin = settings.max_treedepth or MAX_TREEDEPTH, settings.thin or 1
     engine = import_module(f"{__package__}.{settings.engine}")
@@ -113,13 +113,13 @@ class _Chains:
     def warm_up(self, transitions: int, *, may_end: bool) -> int:
         """Rounds that each tune the step size and then measure the scales; and a last tuning.
 
-        Brief chains try the pilot's own scales first, and `may_end` there. This gives the
+        A trial of the pilot's own scales comes first, and it `may_end` there. This gives the
         transitions made.
         """
         left, measuring = transitions - _TUNING, 50
-        if self.brief and transitions >= _TRIAL + WARMUP:
+        if transitions >= _TRIAL + WARMUP:
             left -= _TRIAL
-            if _suits(self._tune_by_rejections(_TRIAL), self.free["free"][0]) and may_end:
+            if _suits(self._tune(_TRIAL), self.free["free"][0]) and may_end:
                 self.done += len(self.stretch.start) * (transitions - _TRIAL)
                 return _TRIAL
         while left >= 2 * _TUNING:
@@ -130,18 +130,21 @@ class _Chains:
             self.stretch = replace(self.stretch, variances=_variances(free, self.stretch.variances))
             left, measuring = left - _TUNING - measuring, 2 * measuring
         left += _TUNING
-        if self.brief and left >= _TUNING:
-            self._tune_by_rejections(left)
+        if left >= _TUNING:
+            self._tune(left)
         elif left > 1:
             self.advance(left - 1, 1)
         return transitions
 
-    def _tune_by_rejections(self, transitions: int) -> dict[str, np.ndarray]:
-        """Stan's tuning leaves the step too small. Rejections grow as its square."""
+    def _tune(self, transitions: int) -> dict[str, np.ndarray]:
+        """Stan's tuning of the step, corrected by the rejections, which grow as its square.
+
+        Whole trajectories aim at a third fewer rejections, which is where Stan's own tuning ends.
+        """
         measuring = min(_TUNING // 2, self.longest)
         out = self.advance(transitions - measuring, measuring)
-        rejected = 1 - out["accept_stat__"].mean()
-        growth = np.clip((1 - self.stretch.adapt_delta) / (rejected + 1e-9), 0.5, 2) ** 0.5
+        wanted = (1 - self.stretch.adapt_delta) * (1 if self.brief else 2 / 3)
+        growth = np.clip(wanted / (1 - out["accept_stat__"].mean() + 1e-9), 0.5, 2) ** 0.5
         self.stretch = replace(self.stretch, step_size=float(growth * self.stretch.step_size))
         return out
 

@@ -10,6 +10,7 @@ from typing import Any
 from ..runtime import as_path, atomic_path
 from .model import Model
 from .programs import stan_names
+from .stan_data import as_json
 
 FILES = ("model.stan", "data.json", "labels.json", "README.txt")
 _README = """\
@@ -31,7 +32,8 @@ labels.json names their entries in order, under the program's names. Its `names`
 bdprem-stan calls each array, and its `factors` the grouping factor of each array that has one.
 The parameters named `free` are the sampler's coordinates.
 The priors are in data.json. So are numbers worked out from the counts, so export again after any
-change to the data, and do not edit them there.{reports}
+change to the data, and do not edit them there. The program reads only the distinct rows of `X` and
+`H`: row i of the data has those numbered `pattern[i]` and `unit[i]`.{reports}
 
 {model}
 """
@@ -66,7 +68,7 @@ def export(model: Model, folder: str | os.PathLike[str]) -> list[Path]:
     reports = _BANDS * (design.high is not None) + _RECORDS * (design.record is not None)
     texts = (
         model.stan_code(),
-        json.dumps(model.stan_data(), default=lambda array: array.tolist(), allow_nan=False),
+        as_json(model.stan_data()),
         json.dumps(labels, indent=1),
         _README.format(arrays=listed, reports=reports, model=model),
     )

@@ -176,17 +176,17 @@ class Model(Recorded):
         return assemble(self.design, self.parts, self.likelihood.stan)
 
     def stan_data(self) -> dict[str, Any]:
-        """The program's data block, as numbers and arrays.
+        """The program's data block, as numbers and arrays, and the mean's `X` and `H` by row.
 
         Examples:
             >>> fit.model.stan_data()["N"]
             236
         """
         from .pilot import pilot
-        from .stan_data import stan_data
+        from .stan_data import by_row, stan_data
 
         problem = self.design, self.prior, self.likelihood
-        return stan_data(*problem) | pilot(*problem).data
+        return by_row(self.design) | stan_data(*problem) | pilot(*problem).data
 
     def __repr__(self) -> str:
         how = f" ({self.marginalize} sum over the true counts)" * self.parts.recall.errs

@@ -91,6 +91,8 @@ def names(block: Block, rows: Rows) -> dict[str, str]:
     }
     if block.regression is not MEAN:  # which alone keeps its two parts apart
         found |= dict.fromkeys(("fixed", "random"), block.regression.symbol) | {"P": "M", "V": "M"}
+        found |= {"X_pattern": found.get("X", ""), "H_unit": found.get("H", "")}
+        found["beta_unit"] = f"{own}_level"
     return found | factor_names(block.factor or SUBJECT, rows)
 
 

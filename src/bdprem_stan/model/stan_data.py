@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -29,7 +30,7 @@ def stan_data(design: Design, prior: Prior, likelihood: Likelihood) -> dict[str,
     units, unit = distinct(np.zeros(design.y.size), *_columns(rows.effects_of(MEAN.part), rows))
     data: dict[str, Any] = {"N": design.y.size, "y": design.y, "M": cells.size, "cell": cell + 1}
     data |= {"P": patterns.size, "pattern": pattern + 1, "V": units.size, "unit": unit + 1}
-    data["log_exposure"] = design.offset[patterns]
+    data["offset_pattern"] = design.offset[patterns]
     constant = likelihood.constant.sum() - gammaln(cases.Z + 1).sum()
     for block in rows.blocks.values():
         at = (patterns if block.factor is None else units) if block.regression is MEAN else cells
@@ -37,18 +38,18 @@ def stan_data(design: Design, prior: Prior, likelihood: Likelihood) -> dict[str,
             normal = prior.coefficients[block.name]
             root = normal.precision_root()
             constant -= np.log(np.diag(normal.cholesky())).sum()
-            own = {"p": len(block.terms), "X": block.matrix[at], "alpha_mean": normal.mean}
+            own = {"p": len(block.terms), "X_pattern": block.matrix[at], "alpha_mean": normal.mean}
             own |= {"p_normal": len(root), "alpha_root": root}
         else:
             own = {
                 "n": effect_rows(design, prior, block.factor),
                 "r": len(block.terms),
-                "H": block.matrix[at],
+                "H_unit": block.matrix[at],
             }
             level = rows.levels[block.factor][at]
             whole = np.array_equal(level, np.arange(own["n"])) and own["r"] == 1
             whole = whole and (block.matrix == 1).all()
-            own |= {"beta_level": level + 1, "beta_is_whole": int(whole)}
+            own |= {"beta_unit": level + 1, "beta_is_whole": int(whole)}
             own |= _variance(prior.variances[block.variance])
         data |= renamed(own, names(block, rows))
     data |= {"K1": cases.Z.size, "Z0": cases.Z, "log_exposure0": cases.offset, "X0": cases.X}
@@ -61,10 +62,25 @@ def stan_data(design: Design, prior: Prior, likelihood: Likelihood) -> dict[str,
     return data | {"log_constant": float(constant)}
 
 
+def by_row(design: Design) -> dict[str, Any]:
+    """The mean's arrays with a row for each report. The program reads only their distinct rows."""
+    rows = design.rows
+    data = {"X": design.X, "log_exposure": design.offset, "subject": design.subject + 1}
+    for block in rows.effects_of(MEAN.part):
+        own = {"H": block.matrix, "beta_level": rows.levels[str(block.factor)] + 1}
+        data |= renamed(own, names(block, rows))
+    return data
+
+
 def _columns(blocks: Sequence[Block], rows: Rows) -> list[np.ndarray]:
     """All that these blocks' predictors depend on."""
     levels = [rows.levels[block.factor] for block in blocks if block.factor is not None]
     return levels + [block.matrix for block in blocks]
+
+
+def as_json(data: Mapping[str, Any]) -> str:
+    """The data in CmdStan's format."""
+    return json.dumps(data, default=lambda array: array.tolist(), allow_nan=False)
 
 
 def renamed(data: Mapping[str, Any], words: Mapping[str, str]) -> dict[str, Any]:
