@@ -7,7 +7,7 @@
 ESS is the smallest bulk ESS among alpha, psi and the variances. A fit's time is that of the whole
 call, from the frame to the summary. It has draws="auto" against glmmTMB and for the truncated
 program, and default settings otherwise. Each engine has its own process, and a short untimed fit
-first. CmdStan is measured on the stand-in, where it is installed.
+first. CmdStan is measured where it is installed, with draws="auto" on rwm5yr.
 """
 
 import argparse
@@ -79,9 +79,10 @@ def with_cmdstan(args):
     if obstacle := cmdstan.obstacle():
         print(obstacle)
         return
-    found = race("clear", ["stanli", "cmdstan"], args.seeds)
-    ratio = found["stanli"]["ess/s"] / found["cmdstan"]["ess/s"]
-    target("CmdStan's time for the same ESS, over stanli's", ratio, most=1.5)
+    for study, seeds, draws in (("clear", args.seeds, 1000), ("rwm5yr", 1, "auto")):
+        found = race(study, ["stanli", "cmdstan"], seeds, draws)
+        ratio = found["stanli"]["ess/s"] / found["cmdstan"]["ess/s"]
+        target(f"CmdStan's time for the same ESS on {study}, over stanli's", ratio, most=1.5)
 
 
 def compiling(args):
@@ -131,7 +132,7 @@ def counts(args):
 def truncated(args):
     names = ("clear", "clear, truncated")
     show({name: apart(measures.costs, name) for name in names})
-    exact, summed = (race(name, ["stanli"], 1, "auto")["stanli"] for name in names)
+    exact, summed = (race(name, ["stanli"], args.seeds, "auto")["stanli"] for name in names)
     target("Time for the same ESS, over the exact", exact["ess/s"] / summed["ess/s"], most=30)
 
 

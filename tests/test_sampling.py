@@ -7,7 +7,7 @@ from references import assert_matches_reference, reference_model
 from studies import study
 
 from bdprem_stan import BdpremError, BdpremWarning, Model, datasets, fit_bdprem, priors, sample
-from bdprem_stan.engines import memory, nuts
+from bdprem_stan.engines import chains, memory, nuts
 from bdprem_stan.model import pilot
 from bdprem_stan.runtime import available_cores
 
@@ -99,7 +99,7 @@ def test_draws_follow_the_seed_and_not_the_cores_or_the_bar(small):
 
 @quietly
 def test_thinned_effects_are_those_of_the_same_draws(small, monkeypatch):
-    monkeypatch.setattr(nuts, "VALUES_AT_ONCE", 1)  # stretches of 10 draws
+    monkeypatch.setattr(chains, "VALUES_AT_ONCE", 1)  # stretches of 10 draws
     whole = sample(small, **QUICK, seed=1)
     thinned = sample(small, **QUICK, seed=1, thin_effects=7)
     assert np.array_equal(thinned.idata["posterior"]["alpha"], whole.idata["posterior"]["alpha"])
@@ -107,6 +107,24 @@ def test_thinned_effects_are_those_of_the_same_draws(small, monkeypatch):
         whole.idata["posterior"]["beta"][:, ::7]
     )
     assert thinned.sample_true_counts().shape == (2, 8, 60)
+
+
+@quietly
+@pytest.mark.parametrize("draws", [50, "auto"])
+@pytest.mark.parametrize(("stretched", "warmup"), [(1, 50), (4, 200)])
+def test_warm_up_goes_on_only_if_the_pilot_s_scales_are_off(draws, stretched, warmup, monkeypatch):
+    def misled(*problem):
+        found = pilot.pilot(*problem)
+        found.data["spread"][:, 1] /= stretched
+        found.data["pull"][..., 1] /= stretched
+        return found
+
+    monkeypatch.setattr(nuts, "pilot", misled)
+    model = Model(study(subjects=150), FORMULA, family="prem")
+    fit = sample(model, engine="stanli", draws=draws, seed=1)
+    assert fit.provenance["settings"]["warmup"] == warmup
+    again = sample(model, engine="stanli", seed=1, **fit.provenance["settings"])
+    assert again.posterior == fit.posterior
 
 
 def test_a_failed_pilot_falls_back_to_plain_coordinates(monkeypatch):

@@ -92,8 +92,13 @@ def test_exact_over_the_range_of_rates(y):
 
 @pytest.mark.parametrize("family", ["bdprem", "negbin"])
 def test_wild_values_never_look_probable(family):
-    for at in [(-130, 110), (-400, 300), (-900, 0)]:
+    for at in [(-70, 20), (-130, 110), (-400, 300), (-900, 0)]:
         assert exact(9, family)(*at)[0] < -100
+
+
+def test_wild_values_never_look_probable_when_truncated():
+    for at in [(-130, 110), (70, 0), (300, -2)]:
+        assert truncated(9, 60)(*at)[0] < -100
 
 
 @pytest.mark.parametrize(("y", "z_max"), [(0, 150), (1, 150), (2, 150), (60, 250), (420, 1100)])
@@ -106,11 +111,12 @@ def test_truncated_over_the_range_of_rates(y, z_max):
 
 
 @pytest.mark.parametrize("y", [0, 3])
-def test_truncated_stops_at_its_bound(y):
-    z = np.arange(5)
+@pytest.mark.parametrize("z_max", [3, 4, 7, 10, 11])
+def test_truncated_stops_at_its_bound(y, z_max):
+    z = np.arange(z_max + 1)
     reports = [np.exp(birth_death(y, int(each))(0, 0.3)[0]) if each or not y else 0 for each in z]
     expected = np.log(stats.poisson.pmf(z, 6) @ reports)
-    assert truncated(y, 4)(np.log(6), 0.3)[0] == pytest.approx(expected, abs=1e-12)
+    assert truncated(y, z_max)(np.log(6), 0.3)[0] == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize("y", [0, 1, 9, 2000])

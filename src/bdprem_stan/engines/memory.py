@@ -8,7 +8,7 @@ from ..errors import BdpremError
 from ..families.truncated import Truncated
 from ..model.model import Model
 from ..runtime import available_memory
-from .nuts import VALUES_AT_ONCE
+from .chains import VALUES_AT_ONCE
 from .settings import Settings
 
 _GB = 1e9
