@@ -18,6 +18,8 @@ import stanli
 import bdprem_stan as bd
 from bdprem_stan.engines import cmdstan
 from bdprem_stan.engines.stanli import parsed
+from bdprem_stan.model.pilot import pilot
+from bdprem_stan.model.stan_data import stan_data
 from bdprem_stan.runtime import available_cores
 
 SIZES = {
@@ -234,7 +236,9 @@ def costs(name):
 
     def prepare(arguments):
         model = bd.Model(**arguments)
-        return stanli.Model(mir=parsed(model.stan_code()), data=model.stan_data())
+        problem = model.design, model.prior, model.likelihood
+        data = stan_data(*problem) | pilot(*problem).data
+        return stanli.Model(mir=parsed(model.stan_code()), data=data)
 
     prepare(study("epil"))
     arguments = study(name)

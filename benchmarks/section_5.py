@@ -48,12 +48,10 @@ def headline(table):
 
 
 def main(out):
-    ours, converged = (
-        batch.performance(out, converged_only=only).set_index(KEY) for only in (False, True)
-    )
-    columns = [headline(table) for table in (ours, converged, PAPER)]
+    ours = batch.performance(out).set_index(KEY)
+    columns = [headline(table) for table in (ours, PAPER)]
     rows = [[name, *(f"{column[name]:.2f}" for column in columns)] for name in columns[0]]
-    markdown(["", "Here", "Converged fits only", "Paper"], rows)
+    markdown(["", "Here", "Paper"], rows)
 
     for truth, scale, digits in (("reporting_error", 1, 2), ("exact_reports", 100, 1)):
         for family in ("bdprem", "prem"):
