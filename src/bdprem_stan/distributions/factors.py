@@ -20,6 +20,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.special import gammaln
 
 from . import survivors
+from .sums import ragged
 
 DEGREE = 4
 _MOST_ROOTS = 127
@@ -41,11 +42,9 @@ class Factors:
         values, which = np.unique(y[several], return_inverse=True)
         tables = [_factors(int(value), rising) for value in values]
         sizes = np.array([len(table) for table in tables], dtype=np.int64)
-        counts = sizes[which]
-        owner = np.repeat(np.arange(several.size), counts)
-        shift = (np.cumsum(sizes) - sizes)[which] - (np.cumsum(counts) - counts)
+        owner, rank = ragged(sizes[which])
         table = np.concatenate([np.zeros((0, DEGREE + 1)), *tables])
-        rows = table[np.arange(owner.size) + shift[owner]].T.copy()
+        rows = table[(np.cumsum(sizes) - sizes)[which][owner] + rank].T.copy()
         return cls(several, owner, rows[:DEGREE], rows[DEGREE])
 
     def log_q(self, log_w: np.ndarray) -> np.ndarray:

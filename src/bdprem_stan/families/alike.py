@@ -43,7 +43,7 @@ class Alike:
     def by_pair(self, y: np.ndarray, rows: Any = _ALL, *, rising: bool) -> dict[str, Any]:
         """data/factors.stan and data/several_pairs.stan, where w depends on the mean."""
         pattern, unit = self.pattern[rows], self.unit[rows]
-        several, data = _factors(y[rows], distinct(pattern, unit)[1], rising)
+        several, data = _factors(y[rows], pattern, unit, rising=rising)
         used, place = np.unique(pattern[several], return_inverse=True)
         return data | {
             "pattern_cell": self.cell[distinct(self.pattern)[0]] + 1,
@@ -70,10 +70,10 @@ def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, place
 
 
-def _factors(y: np.ndarray, w: np.ndarray, rising: bool) -> tuple[np.ndarray, dict[str, Any]]:
-    """One row for each of the distinct `w` that have a y >= 2, and data/factors.stan."""
+def _factors(y: np.ndarray, *keys: np.ndarray, rising: bool) -> tuple[np.ndarray, dict[str, Any]]:
+    """One row for each distinct w that has a y >= 2, and data/factors.stan. The keys settle w."""
     rows = np.flatnonzero(y >= 2)
-    several, owner = distinct(w[rows])
+    several, owner = distinct(*(key[rows] for key in keys))
     first, same = distinct(owner, y[rows])
     owner, times = owner[first], np.bincount(same)
     values, which = np.unique(y[rows][first], return_inverse=True)

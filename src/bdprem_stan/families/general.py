@@ -17,7 +17,6 @@ from .birth_death import PolyaAeppli
 from .parts import Likelihood, Stan, Values
 
 _NONE = "rep_vector(0, 0)"
-_BREAK = "\n   "
 _LARGEST_LOG = 115.0
 
 
