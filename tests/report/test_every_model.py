@@ -232,7 +232,9 @@ def test_a_failed_check_is_an_alarm_that_names_nobody(fit, write, covered, error
 
 @pytest.mark.usefixtures("write")
 def test_the_command_checks_unless_told_not_to(tmp_path, monkeypatch):
-    monkeypatch.setattr("bdprem_stan.report.records.check_true_counts", lambda _: held_out(24, 1))
+    monkeypatch.setattr(
+        "bdprem_stan.report.records.check_true_counts", lambda _, cores: held_out(24, 1)
+    )
     invented(DATA, "y ~ 1", recorded="record", draws=30).save(saved := tmp_path / "fit.nc")
     for flags in ([], ["--no-true-count-check"]):
         assert main(["report", str(saved), "--out", str(tmp_path / "page.html"), *flags]) == 0

@@ -124,6 +124,7 @@ def test_hundreds_of_terms(tmp_path):
         ("fit.nc", {}, r"must end in \.html"),
         ("page.html", {"time": "month"}, "'month'"),
         ("page.html", {"at": {"age": "old"}}, "'age'"),
+        ("page.html", {"cores": 0}, "cores"),
         ("page.html/inside.html", {}, "Could not write"),
     ],
 )

@@ -13,6 +13,7 @@ import jinja2
 from .. import __version__
 from ..analysis.fits import Fits, named
 from ..analysis.held_out import TrueCountCheck
+from ..engines.settings import Settings
 from ..errors import BdpremError, warn
 from ..runtime import as_path, atomic_path, one_blas_thread
 from . import (
@@ -42,6 +43,7 @@ def write_report(
     comparison: bool = True,
     identifiers: bool = False,
     true_count_check: bool | TrueCountCheck = True,
+    cores: int | None = None,
 ) -> Path:
     """Write one self-contained page about one or more fits, and give its path.
 
@@ -58,6 +60,8 @@ def write_report(
             factors, such as sites.
         true_count_check: Whether to run `check_true_counts`, which refits, on the first fit that
             has records. It can also be the result of your own call of that function.
+        cores: The most cores that the refits and the comparison use, by default all that the job
+            was given. It changes nothing on the page.
 
     Examples:
         >>> bd.write_report(fit, "report.html").name
@@ -69,6 +73,7 @@ def write_report(
         ".htm",
     ):
         raise BdpremError(f"The report's path must end in .html; got {str(path)[:200]!r}.")
+    Settings.from_keywords({"cores": cores})  # a bad value is refused before the work
     if comparison:
         adequacy.require_comparable(chosen)
     records.require_own(chosen, true_count_check)
@@ -85,7 +90,9 @@ def write_report(
             "Sites and other groups": groups.groups(chosen, identifiers),
             "Sources of variation": variation.variation(chosen),
             "True and reported counts": misreporting.true_counts(chosen, identifiers),
-            "Check against the records": records.checked(chosen, true_count_check, identifiers),
+            "Check against the records": records.checked(
+                chosen, true_count_check, identifiers, cores
+            ),
             "Rounding": rounding.rounding(chosen),
             "Predictive checks": adequacy.checks(chosen),
             "Comparison": adequacy.comparison(chosen if comparison else {}),

@@ -44,7 +44,7 @@ def require_own(fits: Mapping[str, Fit], check: object) -> None:
 
 
 def checked(
-    fits: Mapping[str, Fit], check: bool | TrueCountCheck, identifiers: bool
+    fits: Mapping[str, Fit], check: bool | TrueCountCheck, identifiers: bool, cores: int | None
 ) -> Iterator[Block]:
     """The check of the first fit that has records. Its verdict also goes to the top."""
     for fit, whose in first_having(fits, _has_records):
@@ -52,7 +52,7 @@ def checked(
             yield Opening(Text("The true counts were not checked against the records."))
             return
         with quietly():
-            found = check_true_counts(fit) if check is True else check
+            found = check_true_counts(fit, cores=cores) if check is True else check
         yield from _account(found, whose, identifiers)
 
 
