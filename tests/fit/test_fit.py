@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pytest
@@ -93,3 +95,9 @@ def test_tail_ess_is_small_when_a_chain_never_reaches_the_tail():
     walks = np.random.default_rng(1).normal(size=(4, 1000, 3)).cumsum(axis=1)
     expected = arviz_diagnostics.convergence(walks)["ess_tail"]
     assert diagnostics.convergence(walks)["ess_tail"] == pytest.approx(expected, rel=0.05)
+
+
+def test_a_fit_says_when_the_pilot_failed(epil_prem):
+    plain = replace(epil_prem, provenance=epil_prem.provenance | {"coordinates": "plain"})
+    assert "pilot approximation failed" in repr(plain)
+    assert "pilot" not in repr(epil_prem)

@@ -13,9 +13,11 @@ import pandas as pd
 
 from ..display import as_html
 from ..engines.posterior import Posterior
+from ..errors import warn
 from ..model.model import Model
 from . import diagnostics, true_counts
 from .intervals import describe
+from .single_rows import differences_called_error
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,6 +87,9 @@ class Fit:
         On a row with a record, `mean`, `lower` and `upper` are the record. `reported` is NaN for a
         band or no report, and data with bands also get `reported_low` and `reported_high`.
 
+        It warns where the model has no repeated reports, dispersion or records, since it then
+        cannot tell a real difference between people from an error.
+
         Args:
             level: The probability of the equal-tailed interval.
 
@@ -92,7 +97,9 @@ class Fit:
             >>> list(fit.true_counts())
             ['reported', 'mean', 'sd', 'lower', 'upper', 'mu', 'bd_rate']
         """
-        return true_counts.summarize(self.model, self.posterior, self.provenance["seed"], level)
+        table = true_counts.summarize(self.model, self.posterior, self.provenance["seed"], level)
+        self._warn_of_single_rows()
+        return table
 
     def sample_true_counts(self, seed: int | None = None, *, rows: Any = None) -> np.ndarray:
         """Exact draws of the true counts, as (chain, draw, row).
@@ -105,7 +112,13 @@ class Fit:
             >>> fit.sample_true_counts(rows=[96, 97, 98]).shape[-1]
             3
         """
-        return true_counts.sample(self.model, self.posterior, self.provenance["seed"], seed, rows)
+        draws = true_counts.sample(self.model, self.posterior, self.provenance["seed"], seed, rows)
+        self._warn_of_single_rows()
+        return draws
+
+    def _warn_of_single_rows(self) -> None:
+        if notice := differences_called_error(self.model):
+            warn(notice)
 
     def predict(
         self,
@@ -168,7 +181,13 @@ class Fit:
         table = self.summary()
         for name, digits in (("ess_bulk", 0), ("ess_tail", 0), ("r_hat", 3)):
             table[name] = table[name].map(f"{{:.{digits}f}}".format, na_action="ignore")
-        return title, self.model.describe(), table, [f"Warning: {each}" for each in self.warnings]
+        notes = [f"Warning: {each}" for each in self.warnings]
+        if self.provenance.get("coordinates") == "plain":
+            notes.append(
+                "Note: the pilot approximation failed, so the sampler ran in plain coordinates. "
+                "That is slower, and the posterior is the same."
+            )
+        return title, self.model.describe(), table, notes
 
     def __repr__(self) -> str:
         title, model, table, notes = self._shown()
