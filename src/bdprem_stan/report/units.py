@@ -1,0 +1,43 @@
+"""What the page calls the levels of the innermost grouping factor.
+
+The model treats them as its subjects, but they may be visits, clinics or sampling units. They are
+called subjects only where their column's name says so, and otherwise by that name.
+"""
+
+from __future__ import annotations
+
+import re
+
+from ..data import Design
+
+_PEOPLE = re.compile(
+    r"(u?subj(ect)?|person|patient|participant|respondent|individual|pt)?"
+    r"[\W_]*(p?id|no|nr|num|number)?",
+    re.IGNORECASE,
+)
+
+
+def are_subjects(design: Design) -> bool:
+    """Whether the levels are known to be subjects."""
+    return design.group is not None and bool(_PEOPLE.fullmatch(design.group))
+
+
+def unit(*designs: Design) -> str:
+    """'subject', 'level of psu' or 'row'. For designs that differ in this, it is 'group'."""
+    names = {_unit(design) for design in designs}
+    return names.pop() if len(names) == 1 else "group"
+
+
+def units(*designs: Design) -> str:
+    """Its plural."""
+    first, space, rest = unit(*designs).partition(" ")
+    return f"{first}s{space}{rest}"
+
+
+def _unit(design: Design) -> str:
+    if design.group is None:
+        return "row"
+    if are_subjects(design):
+        return "subject"
+    factor = next(name for name in design.spec.factors if not design.spec.key(name))
+    return f"level of {factor}"
