@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import BdpremError
 from ..families.truncated import Truncated
 from ..model.model import Model
+from ..model.pilot.crossing import require_few_links
 from ..runtime import available_memory
 from .chains import VALUES_AT_ONCE
 from .settings import Settings
@@ -41,6 +42,7 @@ def has_room(model: Model, settings: Settings, draws: int) -> bool:
 
 def require_memory(model: Model, settings: Settings) -> None:
     """Raise an error that says what to change, if the fit would not fit."""
+    require_few_links(model.design)
     parts, available = needs(model, settings, settings.fewest_draws), available_memory()
     if sum(parts.values()) <= available:
         return

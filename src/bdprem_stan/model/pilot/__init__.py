@@ -13,15 +13,20 @@ from ...families.parts import Likelihood
 from ...runtime import one_blas_thread
 from ..prior import Prior
 from .coordinates import Coordinates, approximate, plain
+from .crossing import require_few_links
 from .problem import Problem
 
 
 @one_blas_thread()
 def pilot(design: Design, prior: Prior, likelihood: Likelihood, *, fit: bool = True) -> Coordinates:
     """The coordinates to sample in: the pilot's, or plain ones if it fails or is not to `fit`."""
+    if not fit:
+        return plain(Problem(design, prior, likelihood))
+    require_few_links(design)
     problem = Problem(design, prior, likelihood)
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return approximate(problem) if fit else plain(problem)
-    except (FloatingPointError, np.linalg.LinAlgError):
-        return plain(problem)
+    # The results are judged, and not the processor's flags: Apple's BLAS sets those in sound work.
+    with np.errstate(all="ignore"):
+        try:
+            return approximate(problem)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return plain(problem)

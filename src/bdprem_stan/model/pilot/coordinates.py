@@ -16,7 +16,7 @@ from ..stan_data import renamed
 from ..variances import HalfT
 from .groups import coupling_data, layers, widening
 from .problem import Problem
-from .scoring import flat, solve, start
+from .scoring import flat, require_finite, solve, start
 
 _GRID, _NO_INFORMATION = 0.05, 1e-12
 
@@ -48,18 +48,21 @@ def approximate(problem: Problem) -> Coordinates:
     released = (
         np.einsum("ikl,glm,im->ikg", V @ precision, dD, found.b @ precision) @ theta_spread[own]
     )
-    follows = -found.c_covariance @ (C + here.B.T @ flat(released - V @ B))
+    follows = -found.gaussian.times(C + here.B.T @ flat(released - V @ B))
 
     share = np.zeros(P + theta.size)
     if problem.groups:
-        c_spread, share[:P] = widening(problem.groups[0], theta, found.c_covariance, c_spread)
+        c_spread, share[:P] = widening(problem.groups[0], theta, found.gaussian, c_spread)
     spread = np.block([[c_spread, follows[:P]], [np.zeros((theta.size, P)), theta_spread]])
     slope = -(here.B[:, :P] @ spread[:P]).reshape(n, K, len(spread))
     slope[..., P:] -= B
     coupling = -here.B[:, P:]
     subjects = here.A, found.pull - (coupling @ c[P:]).reshape(n, K), slope, coupling
-    others = layers(problem.groups, c, theta, found.c_covariance, c_spread, follows)
-    return _coordinates("pilot", problem, np.r_[c[:P], theta], spread, share, [*others, subjects])
+    others = layers(problem.groups, c, theta, found.gaussian, c_spread, follows)
+    require_finite(spread)
+    made = _coordinates("pilot", problem, np.r_[c[:P], theta], spread, share, [*others, subjects])
+    require_finite(*made.data.values())
+    return made
 
 
 def plain(problem: Problem) -> Coordinates:

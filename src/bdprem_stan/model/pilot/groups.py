@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .covariance import Effects
+from .stages import Staged, dense, from_level_blocks, level_blocks
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,12 @@ class Group:
     place: np.ndarray
     span: slice
 
-    def blocks(self, matrix: np.ndarray) -> np.ndarray:
-        """Each level's own block of a matrix over c."""
-        return matrix[self.place[:, :, None], self.place[:, None, :]]
-
 
 def layers(
     groups: list[Group],
     c: np.ndarray,
     theta: np.ndarray,
-    covariance: np.ndarray,
+    gaussian: Staged,
     spread: np.ndarray,
     follows: np.ndarray,
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, csr_array]]:
@@ -40,35 +37,33 @@ def layers(
     the coefficients' own, and `follows` is how all of c moves with the variances' free variables.
     """
     P = len(spread)
-    for group in groups:
-        first, (n, K) = group.place.min(), group.place.shape
-        own, earlier = slice(first, first + n * K), slice(first)
-        slopes = np.linalg.solve(covariance[earlier, earlier], covariance[earlier, own]).T
-        precision = np.linalg.inv(covariance[own, own] - slopes @ covariance[earlier, own])
-        at = group.place - first
-        local, slopes = precision[at[:, :, None], at[:, None, :]], slopes[at]
+    for group, stage in zip(groups, gaussian.stages[1:], strict=True):
+        first, K = stage.span.start, group.effects.size
+        local, at = level_blocks(stage.precision, K), group.place - first
         values, axes = np.linalg.eigh(
             local - np.linalg.inv(group.effects.covariance(theta[group.span]))
         )
-        on_effects = slopes[..., P:]
-        mean = c[group.place] - on_effects @ c[P:first]
-        moved = follows[group.place] - on_effects @ follows[P:first]
+        on_coefficients, on_effects = dense(stage.slopes[:, :P])[at], stage.slopes[:, P:]
+        mean = c[group.place] - (on_effects @ c[P:first])[at]
+        moved = follows[group.place] - (on_effects @ follows[P:first])[at]
         yield (
             axes * values.clip(min=0)[:, None] @ axes.mT,
             np.einsum("ikl,il->ik", local, mean),
-            local @ np.concatenate([slopes[..., :P] @ spread, moved], axis=-1),
-            csr_array((local @ on_effects).reshape(n * K, first - P)),
+            local @ np.concatenate([on_coefficients @ spread, moved], axis=-1),
+            csr_array(from_level_blocks(local) @ on_effects)[at.ravel()],
         )
 
 
 def widening(
-    group: Group, theta: np.ndarray, covariance: np.ndarray, spread: np.ndarray
+    group: Group, theta: np.ndarray, gaussian: Staged, spread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients' spread, turned to the axes along which this factor's first SD widens it.
 
     The second result is the share of each axis's variance that comes from that SD.
     """
-    between = np.linalg.solve(spread, covariance[: len(spread), group.place[:, 0]])
+    coefficients, effects = gaussian.stages[:2]
+    covariance = dense(effects.slopes[: len(group.place)] @ coefficients.covariance)
+    between = np.linalg.solve(spread, covariance.T)
     variance = group.effects.covariance(theta[group.span])[0, 0]
     shares, axes = np.linalg.eigh(between @ between.T / variance)
     return spread @ axes, shares.clip(0, 0.999)
@@ -76,7 +71,7 @@ def widening(
 
 def coupling_data(coupling: csr_array, n: int, K: int) -> dict[str, Any]:
     """A sparse matrix (level and effect, earlier effects), as equally many entries for each row."""
-    coupling = coupling.copy()
+    coupling = coupling.sorted_indices()
     coupling.data[abs(coupling.data) < 1e-9 * abs(coupling.data).max(initial=0)] = 0
     coupling.eliminate_zeros()
     counts = np.diff(coupling.indptr)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import block_array, csr_array, hstack
 
 from ...data import Design
 from ...data.rows import SUBJECT
@@ -113,12 +113,13 @@ class Problem:
     def across(self, values: np.ndarray) -> np.ndarray:
         """The sum over predictors and rows of (predictor, rows, ...) times their slopes in c."""
         found = [X.T @ each for X, each in zip(self.fixed, values, strict=True)]
-        grouped = sum(Z.T @ each for Z, each in zip(self.grouped, values, strict=False))
-        return np.concatenate([*found, *[grouped] * bool(self.groups)])
+        if self.groups:
+            found.append(sum(Z.T @ each for Z, each in zip(self.grouped, values, strict=True)))
+        return np.concatenate(found)
 
     def with_groups(
         self, B: np.ndarray, C: np.ndarray, weighted: np.ndarray, information: np.ndarray
-    ) -> tuple[Any, np.ndarray]:
+    ) -> tuple[Any, Any]:
         """The information between b and c, and on c, with the other factors' effects added to c."""
         if not self.groups:
             return B, C
@@ -133,9 +134,8 @@ class Problem:
         pulled = [sum(self.grouped[a] * row[a, :, None] for a in varying) for row in information]
         cross = np.vstack([X.T @ each for X, each in zip(self.fixed, pulled, strict=True)])
         own: Any = sum(self.grouped[a].T @ pulled[a] for a in varying)
-        return csr_array(hstack([csr_array(B), between])), np.block(
-            [[C, cross], [cross.T, own.toarray()]]
-        )
+        whole = block_array([[csr_array(C), csr_array(cross)], [csr_array(cross.T), own]])
+        return csr_array(hstack([csr_array(B), between])), csr_array(whole)
 
     def sites(self, mean: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         """What `sites.sites` gives, for all rows."""

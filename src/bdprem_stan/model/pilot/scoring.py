@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag
 from scipy.sparse import bsr_array, issparse
 
 from ...regressions import REPORTING
 from .covariance import NUDGE, Effects, nudged
 from .problem import Problem
 from .sites import cholesky
+from .stages import Staged, dense, from_level_blocks, upward
 
 _MOST_STEPS = 60
 _SETTLED = 0.1  # the largest step, in posterior SDs, at which to stop
@@ -33,7 +34,7 @@ class _Linearized:
 
     A: np.ndarray  # (n, K, K): information on each subject's effects b
     B: Any  # (n K, c): between b and c; sparse where there are other factors
-    C: np.ndarray  # (c, c): on c, without its prior
+    C: Any  # (c, c): on c, without its prior; sparse likewise
     b_score: np.ndarray  # (n, K)
     c_score: np.ndarray
     information: np.ndarray  # (predictor, predictor, rows)
@@ -49,7 +50,7 @@ class Solution:
     b: np.ndarray  # the mean of each subject's effects
     V: np.ndarray  # and their covariance, given c and theta
     pull: np.ndarray  # V^-1 b
-    c_covariance: np.ndarray
+    gaussian: Staged  # of c
     c_spread: np.ndarray  # of the coefficients alone
     theta_spread: np.ndarray
     equations: _Linearized
@@ -76,34 +77,36 @@ def _solve(problem: Problem, wary: bool) -> Solution:
     pace, last = 1.0, np.zeros(c.size + theta.size)
     for step in range(_MOST_STEPS):
         here = _linearize(problem, c, b, root, wary)
-        prior, prior_score = _prior(problem, c, theta)
+        priors, prior_score = _prior(problem, c, theta)
         V = np.linalg.inv(here.A + np.linalg.inv(problem.effects.covariance(theta[own])))
         pull = here.b_score + _times(here.A, b)
         VB, b_next = _by_subject(V, here.B), _times(V, pull)
-        schur = here.C - _dense(here.B.T @ VB)
-        schur = prior + (schur if here.is_positive else _upward(schur))
+        schur = here.C - here.B.T @ VB
+        gaussian = Staged(schur, priors, here.is_positive)
         # The coefficients' spread, given any other factors' effects.
-        given = _spread(schur[:P, :P])
-        covariance = _inverse(schur) if problem.groups else given @ given.T
-        c_step = covariance @ (here.c_score + prior_score - here.B.T @ (b_next - b).ravel())
+        on_fixed = dense(schur[:P, :P])
+        given = _spread(priors[0] + (on_fixed if here.is_positive else upward(on_fixed)))
+        c_step = gaussian.times(here.c_score + prior_score - here.B.T @ (b_next - b).ravel())
         theta_step, theta_information = _variance_steps(
-            problem, theta, c + c_step, covariance, b_next - (VB @ c_step).reshape(b.shape), V, VB
+            problem, theta, c + c_step, gaussian, b_next - (VB @ c_step).reshape(b.shape), V, VB
         )
+        require_finite(c_step, theta_step, b_next)
         if step < 2:  # the effects have yet to find their size
             theta_step = np.zeros(theta.size)
         theta_step[held & wary] = 0
         move = np.concatenate([c_step, theta_step])
-        information = block_diag(schur, theta_information)
-        b_size = np.abs(b_next - b) / np.sqrt(np.einsum("ikk->ik", V))
-        size = max(
-            np.sqrt(np.abs(move @ information @ move) * P / c.size), b_size.max(initial=0) / 5
+        squared, along = (
+            gaussian.inner(c_step, other[: c.size])
+            + theta_step @ theta_information @ other[c.size :]
+            for other in (move, last)
         )
+        b_size = np.abs(b_next - b) / np.sqrt(np.einsum("ikk->ik", V))
+        size = max(np.sqrt(np.abs(squared) * P / c.size), b_size.max(initial=0) / 5)
         if size < _SETTLED and step > 3 and not wary:
             break
         wary = wary and (size > _NEAR or step <= 3)
 
-        turned = move @ information @ last < 0
-        pace, last = max(pace * 0.6, 0.1) if turned else min(pace * 1.3, 1.0), move
+        pace, last = max(pace * 0.6, 0.1) if along < 0 else min(pace * 1.3, 1.0), move
         c_step *= pace * _shrink(np.abs(problem.predictors(c_step, 0 * b)).max(initial=0))
         b_step = pace * (b_next - b) - (VB @ c_step).reshape(b.shape)
         largest = np.zeros(len(b))
@@ -115,8 +118,14 @@ def _solve(problem: Problem, wary: bool) -> Solution:
         root += 0.7 * (_predictor_root(problem, V, shared, given) - root)
     if not size < _LOST:
         raise FloatingPointError("The pilot did not settle.")
-    spread = _spread(_inverse(covariance[:P, :P])) if problem.groups else given
-    return Solution(c, theta, b_next, V, pull, covariance, spread, _spread(theta_information), here)
+    spread = _spread(dense(gaussian.stages[0].precision))
+    return Solution(c, theta, b_next, V, pull, gaussian, spread, _spread(theta_information), here)
+
+
+def require_finite(*arrays: Any) -> None:
+    """Raise a FloatingPointError if the search has overflowed."""
+    if not all(np.isfinite(each).all() for each in arrays):
+        raise FloatingPointError("The pilot overflowed.")
 
 
 def start(problem: Problem, wide: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -144,25 +153,27 @@ def _sds_that_need_records(problem: Problem) -> np.ndarray:
     return np.array(found, dtype=bool)
 
 
-def _prior(problem: Problem, c: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The precision of c's prior, and its score."""
+def _prior(problem: Problem, c: np.ndarray, theta: np.ndarray) -> tuple[list[Any], np.ndarray]:
+    """The prior precision of the coefficients and of each factor's effects, and c's score."""
     root, P = problem.prior_root, problem.P
-    precision, score = np.zeros((c.size, c.size)), np.zeros(c.size)
-    precision[:P, :P], score[:P] = root.T @ root, root.T @ (problem.prior_shift - root @ c[:P])
+    precisions, score = [root.T @ root], np.zeros(c.size)
+    score[:P] = root.T @ (problem.prior_shift - root @ c[:P])
     for group in problem.groups:
         own = np.linalg.inv(group.effects.covariance(theta[group.span]))
-        precision[group.place[:, :, None], group.place[:, None, :]] = own
+        precisions.append(from_level_blocks(np.tile(own, (len(group.place), 1, 1))))
         score[group.place] = -c[group.place] @ own
-    return precision, score
+    return precisions, score
 
 
 def _linearize(
     problem: Problem, c: np.ndarray, b: np.ndarray, spread: np.ndarray, wary: bool
 ) -> _Linearized:
-    score, information, is_positive = problem.sites(problem.predictors(c, b), spread)
+    require_finite(predictors := problem.predictors(c, b), spread)
+    score, information, is_positive = problem.sites(predictors, spread)
+    require_finite(score, information)
     if wary and not is_positive:
         damping = np.eye(len(score))[..., None] * np.abs(score)
-        information, is_positive = _upward(information.T).T + damping, True
+        information, is_positive = upward(information.T).T + damping, True
     fixed, random = problem.fixed, problem.random
     weighted = np.einsum("abi,aik->bik", information, random)
     A = problem.total(np.einsum("bik,bil->ikl", weighted, random))
@@ -181,21 +192,19 @@ def _variance_steps(
     problem: Problem,
     theta: np.ndarray,
     c: np.ndarray,
-    covariance: np.ndarray,
+    gaussian: Staged,
     b: np.ndarray,
     V: np.ndarray,
     VB: Any,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The scoring step for every factor's variances, and the information on them."""
     K, own = b.shape[1], theta[: problem.effects.start.size]
-    through_c = [
-        (_dense(VB[k::K].T @ VB[j::K]) * covariance).sum() for k in range(K) for j in range(K)
-    ]
+    through_c = [gaussian.trace(VB[k::K].T @ VB[j::K]) for k in range(K) for j in range(K)]
     found = [
         _variance_step(problem.effects, own, b, V, V.sum(axis=0) + np.reshape(through_c, (K, K)))
     ]
-    for group in problem.groups:
-        blocks = group.blocks(covariance)
+    for number, group in enumerate(problem.groups, 1):
+        blocks = gaussian.level_covariances(number, group.effects.size)
         found.append(
             _variance_step(
                 group.effects, theta[group.span], c[group.place], blocks, blocks.sum(axis=0)
@@ -241,26 +250,12 @@ def _predictor_root(
     return cholesky(both / sd / sd[:, None]) * np.minimum(sd, _LARGEST_SD)[:, None]
 
 
-def _upward(information: np.ndarray) -> np.ndarray:
-    """The information, with the sign changed wherever it is negative."""
-    values, axes = np.linalg.eigh(information)
-    return axes * abs(values)[..., None, :] @ axes.mT
-
-
 def _by_subject(V: np.ndarray, B: Any) -> Any:
     """Each subject's V times its own rows of B."""
     n, K, _ = V.shape
     if issparse(B):
         return (bsr_array((V, np.arange(n), np.arange(n + 1)), shape=(n * K, n * K)) @ B).tocsr()
     return flat(V @ B.reshape(n, K, B.shape[1]))
-
-
-def _dense(matrix: Any) -> np.ndarray:
-    return matrix.toarray() if issparse(matrix) else matrix
-
-
-def _inverse(matrix: np.ndarray) -> np.ndarray:
-    return cho_solve(cho_factor(matrix), np.eye(len(matrix)))
 
 
 def _spread(information: np.ndarray) -> np.ndarray:
