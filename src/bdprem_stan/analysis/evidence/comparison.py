@@ -13,8 +13,9 @@ from ...errors import BdpremError, BdpremWarning, first_few, require_choice, war
 from ..fits import Fits, named
 from .cross_validation import leave_out
 from .marginal import METHODS, log_marginal_likelihood, why_not
+from .nested import TooEntangledError
 from .points import DEFAULT_DRAWS, settings_for
-from .same_rows import align, nest
+from .units import common_units
 
 _COLUMNS = (
     *("log_bayes_factor", "log_bayes_factor_error", "elpd_difference", "elpd_difference_error"),
@@ -47,7 +48,8 @@ def compare(
     Returns:
         A row for each fit, from the best `elpd` down. A Bayes factor's error is Monte Carlo error;
         an elpd difference's is its standard error across subjects. What cannot be computed is NaN,
-        with a warning that says why.
+        with a warning that says why. Every fit leaves out the subjects of the one that has the
+        fewest, and `.attrs["left_out"]` says in words what those are.
 
     Examples:
         >>> prem = bd.fit_prem(epil, "y ~ trt + lbase + (1 | subject)", draws="auto", seed=1)
@@ -60,15 +62,12 @@ def compare(
     if reference is not None:
         require_choice("reference", reference, by_name)
     settings_for(next(iter(by_name.values())), seed, cores, progress)
-    designs = {name: fit.model.design for name, fit in by_name.items()}
-    subject = {name: designs[name].subject[at] for name, at in align(designs).items()}
-    # Every fit leaves out the same units: the subjects of the fit that has the fewest.
-    coarsest = min(designs, key=lambda name: len(designs[name].subjects))
-    groups = {name: nest(subject[name], subject[coarsest]) for name in by_name}
-    if crossed := [name for name, group in groups.items() if group is None]:
+    units = common_units({name: fit.model.design for name, fit in by_name.items()})
+    if crossed := [name for name in by_name if name not in units.of_rows]:
         warn(
-            f"The subjects of {first_few(map(repr, crossed))} cut across those of {coarsest!r}, so "
-            "they cannot leave out the same rows and have no elpd. Use the Bayes factors."
+            f"The subjects of {first_few(map(repr, crossed))} cut across those of "
+            f"{units.source!r}, so they cannot leave out the same rows and have no elpd. Use the "
+            "Bayes factors, or give every model the same subject."
         )
 
     table = pd.DataFrame(np.nan, pd.Index(list(by_name), name="model"), list(_COLUMNS))
@@ -82,18 +81,26 @@ def compare(
                     fit, method, seed=seed, draws=draws, cores=cores, progress=progress
                 )
                 table.loc[name, list(_COLUMNS[4:6])] = found.estimate, found.error
-            if (group := groups[name]) is not None:
-                loo = leave_out(fit, group, designs[coarsest], draws, cores, progress)
-                pointwise[name] = loo.subjects["elpd"].sort_index().to_numpy()
-                numbers = loo.estimate, loo.error, loo.effective_parameters, len(loo.flagged)
-                table.loc[name, list(_COLUMNS[6:])] = numbers
-                if loo.flagged:
-                    warn(
-                        f"Pareto k is too high for {len(loo.flagged):,} of its subjects, so its "
-                        "elpd is probably too kind. loo(fit).flagged lists them."
-                    )
+            if name in crossed:
+                continue
+            try:
+                loo = leave_out(fit, units.of_rows[name], units, draws, cores, progress)
+            except TooEntangledError as error:
+                warn(f"There is no elpd. {error}")
+                continue
+            pointwise[name] = loo.subjects["elpd"].sort_index().to_numpy()
+            numbers = loo.estimate, loo.error, loo.effective_parameters, len(loo.flagged)
+            table.loc[name, list(_COLUMNS[6:])] = numbers
+            if loo.flagged:
+                warn(
+                    f"Pareto k is too high for {len(loo.flagged):,} of the "
+                    f"{f'levels of {units.factor}' if units.factor else 'rows'} that are left out "
+                    f"({first_few(loo.flagged)}), so its elpd is probably too kind."
+                )
     table = table.sort_values("elpd", ascending=False, kind="stable")
-    return _differences(table, pointwise, table.index[0] if reference is None else reference)
+    table = _differences(table, pointwise, table.index[0] if reference is None else reference)
+    table.attrs["left_out"] = units.describe()
+    return table
 
 
 def _differences(

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import logsumexp
 
-from ...data import Design
 from ...errors import BdpremError, first_few, warn
 from ...fit.fit import Fit
 from ...runtime import one_blas_thread, progress_bar
 from ..fits import require_fit
 from .integrated import IntegratedLikelihood
 from .points import DEFAULT_DRAWS, choose_draws, settings_for
+from .same_rows import nest
+from .units import Units, common_units, has_own_groups
 
 if TYPE_CHECKING:
     from .psis import Loo
@@ -26,8 +27,9 @@ def loo(
 
     The subject's random effects are integrated out, and Pareto-smoothed importance sampling stands
     in for the refits. Nothing is random. In a model with no grouping factor, each row is a subject.
-    With several factors it is still one subject that is left out, and the effects of its site or
-    interviewers are learned from the others. A subject's records are scored with its reports.
+    With several factors it is still one subject that is left out. The effects of a site or an
+    interviewer are learned from the other subjects, and those of a level that no other subject has
+    are integrated out too. A subject's records are scored with its reports.
 
     Args:
         fit: A fit of any family.
@@ -46,7 +48,7 @@ def loo(
     """
     require_fit(fit)
     design = fit.model.design
-    result = leave_out(fit, np.arange(len(design.subjects)), design, draws, cores, progress)
+    result = leave_out(fit, design.subject, common_units({"": design}), draws, cores, progress)
     if result.flagged:
         warn(
             f"Pareto k is above {result['good_k']:.2f} for {len(result.flagged):,} of "
@@ -58,20 +60,25 @@ def loo(
 
 
 def leave_out(
-    fit: Fit, group: np.ndarray, units: Design, draws: int, cores: int | None, progress: bool
+    fit: Fit, unit: np.ndarray, units: Units, draws: int, cores: int | None, progress: bool
 ) -> Loo:
-    """Leave out each subject of `units`, where `group` says which holds each subject of the fit."""
+    """Leave out each of the `units`, where `unit` says which holds each row of the fit."""
     from . import psis
 
-    if len(units.subjects) < 2:
+    if len(units.design.subjects) < 2:
         raise BdpremError("Leaving one subject out needs at least two subjects. This fit has one.")
     settings = settings_for(fit, None, cores, progress)
     points, place = choose_draws(fit, draws)
     size = place.size
     efficiency = float(np.fmin(fit.summary()["ess_bulk"].mean() / size, 1.0))
     parts, in_sample = [], 0.0
+    nested = has_own_groups(fit.model.design, unit)
+    group = np.arange(unit.max() + 1) if nested else nest(fit.model.design.subject, unit)
+    assert group is not None
     with one_blas_thread(), progress_bar("Leave one out", len(group), progress) as report:
-        likelihood = IntegratedLikelihood(fit.model, points, settings.cores)
+        likelihood = IntegratedLikelihood(
+            fit.model, points, settings.cores, unit if nested else None
+        )
         for block in likelihood.by_group(points, group, report):
             if not np.isfinite(block).all():
                 raise BdpremError(

@@ -52,8 +52,7 @@ class GenericQuadrature:
             logs = {part: log[:, None] for part, log in logs.items()}
             for a, part in enumerate(self._parts):
                 logs[part] = logs[part] + (loadings[:, None, :, a] * u[:, :, owner]).sum(axis=-1)
-            clipped = (log.clip(-_LARGEST_LOG, _LARGEST_LOG) for log in logs.values())
-            rows = likelihood(dict(zip(logs, np.broadcast_arrays(*clipped), strict=True)))
+            rows = log_likelihoods(likelihood, logs)
             terms = np.add.reduceat(rows, starts, axis=-1) - (u**2).sum(axis=-1) / 2
             log_volume = np.log(np.einsum("sikk->sik", root)).sum(axis=-1)
             found.append(logsumexp(terms + rule.log_weights[:, None], axis=1) + log_volume)
@@ -86,7 +85,7 @@ class GenericQuadrature:
         which, starts, parts = self._order, self._start[:-1], self._parts
         owner, (logs, loadings) = self._design.subject[which], self._linear(which, anchor)
         fixed = {part: log[0] for part, log in logs.items()}
-        held = _Held(self._family.likelihood(self._design.reports.take(which)), fixed)
+        held = Held(self._family.likelihood(self._design.reports.take(which)), fixed)
         x = centre = np.array([fixed[part] for part in parts])
         nudges = _NUDGE * np.eye(len(parts))[..., None] * np.ones(len(which))
         for _ in range(_MOST_STEPS):
@@ -104,7 +103,13 @@ class GenericQuadrature:
             x = x + move / np.maximum(largest, 1)[owner]
 
 
-class _Held(Likelihood):
+def log_likelihoods(likelihood: Likelihood, logs: Values) -> np.ndarray:
+    """Each row's, at nodes that may lie so far out that they would overflow."""
+    clipped = (log.clip(-_LARGEST_LOG, _LARGEST_LOG) for log in logs.values())
+    return likelihood(dict(zip(logs, np.broadcast_arrays(*clipped), strict=True)))
+
+
+class Held(Likelihood):
     """A likelihood in which the regressions that are not given stay as they are."""
 
     def __init__(self, likelihood: Likelihood, logs: Values) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +12,24 @@ from ...engines.optional import lacks
 from ...errors import warn
 from ...model.model import Model
 from .generic import GenericQuadrature
+from .nested import NestedQuadrature
 from .points import Points, take
 from .rules import FEWEST_RULES
 
 _TRIAL_DRAWS = 20
-_TARGET = 0.005  # for the whole log likelihood
-_MOST_WORKING_NODES = 1200
 _WORTH_A_WARNING = 0.1
 _CELLS_AT_ONCE = 500_000
 _SUBJECTS_A_TASK, _TASKS_A_CORE = 64, 4
+
+
+class _Effort(NamedTuple):
+    target: float  # for the whole log likelihood
+    tolerance: float  # the most for any one subject
+    most_working_nodes: int
+
+
+# Nested integrals cost far more, and serve only the elpd, whose standard error dwarfs their target.
+_FOR_SUBJECTS, _FOR_UNITS = _Effort(0.005, 1e-5, 1200), _Effort(0.05, 1e-3, 400)
 
 
 class IntegratedLikelihood:
@@ -30,25 +39,35 @@ class IntegratedLikelihood:
     uses the cheapest rule whose distance from the settled value is nearly the same at every draw,
     and that distance is added back.
 
+    Given each row's `unit`, the units stand in for the subjects, and all the effects that belong to
+    one unit alone are integrated out.
+
     Attributes:
         error: The error of the whole log likelihood: what the climb left in doubt, with the
             spread of the distance.
     """
 
-    def __init__(self, model: Model, posterior: Points, cores: int = 1) -> None:
+    def __init__(
+        self, model: Model, posterior: Points, cores: int = 1, unit: np.ndarray | None = None
+    ) -> None:
         design, self._cores, self.size = model.design, cores, len(model.design.subjects)
+        self._effort, blocks = _FOR_SUBJECTS, design.rows.of_subjects[:1]
+        if unit is not None:
+            self._effort, blocks, self.size = _FOR_UNITS, design.rows.random, int(unit.max()) + 1
         # Quadrature is hardest where the variances are largest, so the trial draws span them.
         spread = np.zeros(len(posterior["alpha"]))
-        for block in design.rows.of_subjects[:1]:
+        for block in blocks:
             root = posterior[block.variance]
-            spread = (block.matrix.T @ block.matrix @ root * root).sum(axis=(1, 2))
+            spread += (block.matrix.T @ block.matrix @ root * root).sum(axis=(1, 2))
         order = np.argsort(spread)
         anchor = take(posterior, order[[len(order) // 2]])
         trial = take(posterior, order[np.linspace(0, len(order) - 1, _TRIAL_DRAWS).astype(int)])
-        if model.likelihood.product_form and design.has_papers_effects and not lacks("numba"):
+        if unit is not None:
+            self._quadrature: Any = NestedQuadrature(design, model.parts, anchor, unit)
+        elif model.likelihood.product_form and design.has_papers_effects and not lacks("numba"):
             from .product_form import ProductQuadrature
 
-            self._quadrature: Any = ProductQuadrature(design, model.likelihood, anchor)
+            self._quadrature = ProductQuadrature(design, model.likelihood, anchor)
         else:
             self._quadrature = GenericQuadrature(design, model.parts, anchor)
         self._rules, self._level = self._quadrature.rules, np.zeros(self.size, dtype=int)
@@ -64,18 +83,19 @@ class IntegratedLikelihood:
 
     def _choose_rules(self, trial: Points) -> None:
         settled, doubt, rungs = self._climb(trial)
-        for allowed in np.geomspace(_TARGET, _TARGET / self.size, 12):
+        target = self._effort.target
+        for allowed in np.geomspace(target, target / self.size, 12):
             distance = np.zeros_like(settled)
             waiting = np.ones(self.size, dtype=bool)
             for level, (subjects, values) in enumerate(rungs):
-                if level and self._rules[level].size > _MOST_WORKING_NODES:
+                if level and self._rules[level].size > self._effort.most_working_nodes:
                     break
                 values, subjects = values[:, waiting[subjects]], subjects[waiting[subjects]]
                 distance[:, subjects] = settled[:, subjects] - values
                 self._level[subjects] = level
                 waiting[subjects] = distance[:, subjects].std(axis=0) > allowed
             spread = distance.sum(axis=1).std(ddof=1)
-            if spread <= _TARGET:
+            if spread <= target:
                 break
         self._shift += distance.mean(axis=0)
         self.error = float(np.hypot(spread, doubt))
@@ -84,7 +104,7 @@ class IntegratedLikelihood:
         self, trial: Points
     ) -> tuple[np.ndarray, float, list[tuple[np.ndarray, np.ndarray]]]:
         """The settled values, the error of their sum, and each level's subjects and values."""
-        tolerance = min(_TARGET / self.size, 1e-5)
+        tolerance = min(self._effort.target / self.size, self._effort.tolerance)
         settled, step, before = np.zeros((3, _TRIAL_DRAWS, self.size))
         subjects, rungs = np.arange(self.size), []
         for level in range(len(self._rules)):

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data import Design
-from ...data.rows import SUBJECT
 from ...fit.arviz_import import import_arviz
+from .units import Units
 
 az = import_arviz()
 _OLD = az.__version__.startswith("0.")
@@ -83,9 +82,9 @@ def smooth(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, n
     return elpd, np.where(np.isnan(k), np.inf, k)
 
 
-def assemble(design: Design, elpd: np.ndarray, k: np.ndarray, in_sample: float, draws: int) -> Loo:
+def assemble(units: Units, elpd: np.ndarray, k: np.ndarray, in_sample: float, draws: int) -> Loo:
     """The result from its subjects' values, where `in_sample` is the elpd with none left out."""
-    subjects = design.subjects
+    subjects = units.design.subjects
     total, good_k = float(elpd.sum()), min(1 - 1 / np.log10(draws), 0.7)
     names = ("elpd_loo", "p_loo", "loo_i") if _OLD else ("elpd", "p", "elpd_i")
     labels = {"subject": list(subjects)}
@@ -106,14 +105,12 @@ def assemble(design: Design, elpd: np.ndarray, k: np.ndarray, in_sample: float, 
         result = Loo(data=list(fields.values()), index=list(fields))
     else:
         result = Loo(**fields, **{"kind": "loo"} if "kind" in _Base.__dataclass_fields__ else {})
-    result.scope = _scope(design)
+    result.scope = _scope(units)
     return result
 
 
-def _scope(design: Design) -> str:
-    factors = list(design.spec.factors)
-    others = [name for name in factors if design.spec.key(name) != SUBJECT]
-    own = "".join(name for name in factors if name not in others)
+def _scope(units: Units) -> str:
+    design, own, others = units.design, units.factor, units.learned
     lines = [f"Leaves out one {f'subject (a level of {own})' if own else 'row'} at a time."]
     if others:
         lines.append(f"The effects of {' and '.join(others)} are learned from the other subjects.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.special import logsumexp, ndtri, roots_hermitenorm
 _MOST_NODES, FEWEST_RULES = 20_000, 4
 _ORDERS = (3, 5, 7, 10, 15, 22, 33, 50, 75, 112, 170, 250)
 _LARGEST_GRID = 5
+_MOST_TIERED_NODES, _FEWEST_TIERED_RULES, _LARGEST_TIERED_GRID = 5000, 3, 3
 
 Points = tuple[np.ndarray, np.ndarray]
 
@@ -43,6 +45,33 @@ def ladder(r: int, random_rate: bool) -> tuple[Rule, ...]:
     for level, points in enumerate(_for_beta(r)):
         rule = Rule(*points, *(_for_epsilon(level) if random_rate else single))
         if rule.size > _MOST_NODES and level >= FEWEST_RULES:
+            break
+        rules.append(rule)
+    return tuple(rules)
+
+
+class TieredRule(NamedTuple):
+    """The nodes and log weights for each tier of nested effects."""
+
+    tiers: tuple[Points, ...]
+
+    @property
+    def size(self) -> int:
+        """The number of points at which each row's likelihood is computed."""
+        return prod(len(nodes) for nodes, _ in self.tiers)
+
+
+@cache
+def tiered_ladder(sizes: tuple[int, ...]) -> tuple[TieredRule, ...]:
+    """The rules for tiers of this many effects each. Their costs multiply, so grids end sooner."""
+    rules: list[TieredRule] = []
+    for level, order in enumerate(_ORDERS):
+        tiers = (
+            _sobol(size, 4 + level) if size > _LARGEST_TIERED_GRID else _grid(size, order)
+            for size in sizes
+        )
+        rule = TieredRule(tuple(tiers))
+        if rule.size > _MOST_TIERED_NODES and level >= _FEWEST_TIERED_RULES:
             break
         rules.append(rule)
     return tuple(rules)

@@ -35,6 +35,15 @@ def align(designs: Mapping[str, Design]) -> dict[str, np.ndarray]:
     return {other: _positions(name, first, other, design) for other, design in designs.items()}
 
 
+def same_rows(a: Design, b: Design) -> bool:
+    """Whether two designs hold the same reports and records, whatever their grouping factors."""
+    try:
+        _positions("", a, "", b)
+    except BdpremError:
+        return False
+    return True
+
+
 def _positions(name_a: str, a: Design, name_b: str, b: Design) -> np.ndarray:
     ours, theirs = a.frame.index, b.frame.index
     names = f"{name_a!r} and {name_b!r}"
