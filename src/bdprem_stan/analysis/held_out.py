@@ -144,7 +144,8 @@ def check_true_counts(
         rows = np.flatnonzero(fold == k)
         estimates[:, rows] = true_counts.estimates(refit.model, refit.posterior, rows, seed, level)
         mixed = (refit.summary()["r_hat"] <= _LARGEST_R_HAT).all()
-        unsettled += [k] * (not mixed or diagnostics.divergences(refit.posterior)[1])
+        if not mixed or diagnostics.divergences(refit.posterior)[1]:
+            unsettled.append(k)
     if unsettled:
         notices.append(
             f"The refit diverged or had an R-hat above {_LARGEST_R_HAT} in fold "

@@ -11,12 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..distributions.law import Law
+from ..model.identification import checked_rows
 from ..regressions import BIAS, DISPERSION, MEAN, REPORTING
 from .fit import Fit
 from .intervals import tails
 
 _PARTS = REPORTING, DISPERSION
 _TOTALS, _STEPS, _REACH = 500, 1001, 7.0
+FEW_RECORDS = 20  # so many fix a variance only to within about a third
+_FEW_ROWS = 0.2  # where more of the rows have a record, the split matters less
+_NARROW = 0.1  # the width of the share's interval
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Split:
         from_prior: Its posterior variance over the variance that it would have if the data told
             only the total, at most 1. It is NaN for a prior with exact cases for the rate.
         sds: The prior and posterior SDs of log lambda and log phi, by `part`.
+        records: The rows with a report and a record above zero, or None if there is no record.
     """
 
     share: float
@@ -37,35 +42,56 @@ class Split:
     upper: float
     from_prior: float
     sds: dict[str, tuple[float, float]]
+    records: int | None = None
 
     @property
     def sentence(self) -> str:
         """The figures, for a reader."""
-        opening = (
-            "Without records, reporting error and natural dispersion are told apart only weakly. "
-            f"Reporting error is put at {self.share:.0%} (95% interval {self.lower:.0%} to "
-            f"{self.upper:.0%}) of a typical report's variance beyond the Poisson"
-        )
+        lack = "Without records"
+        if self.records is not None:
+            lack = f"With a report and a record above zero in only {self.records} of the rows"
+        share, lower, upper = map(_percent, (self.share, self.lower, self.upper))
+        size = share if lower == upper else f"{share} (95% interval {lower} to {upper})"
+        put = f"Reporting error is put at {size} of a typical report's variance beyond the Poisson"
+        parts = "reporting error and natural dispersion are told apart"
+        if self.upper - self.lower < _NARROW:
+            return (
+                f"{lack}, {parts} by the prior and by the shape of the reports' distribution. "
+                f"{put}. That figure is precise, but it holds only if the true counts are "
+                "negative binomial, which the reports cannot show."
+            )
+        opening = f"{lack}, {parts} only weakly. {put}"
         closing = "The true counts rest on this split, so try other priors for psi and dispersion."
         if np.isnan(self.from_prior):
             return f"{opening}; the prior's part in that is not known for this prior. {closing}"
         rate, dispersion = ("from {:.2g} to {:.2g}".format(*sds) for sds in self.sds.values())
-        return (
-            f"{opening}, and about {self.from_prior:.0%} of that split comes from the prior. The "
-            f"data took the SD of the log rate {rate}, and that of the log dispersion "
-            f"{dispersion}. {closing}"
+        part = (
+            _percent(self.from_prior) if self.from_prior < 0.005 else f"about {self.from_prior:.0%}"
         )
+        return (
+            f"{opening}, and {part} of that split comes from the prior. The data took the SD of "
+            f"the log rate {rate}, and that of the log dispersion {dispersion}. {closing}"
+        )
+
+
+def _percent(share: float) -> str:
+    return "under 1%" if share < 0.005 else "over 99%" if share >= 0.995 else f"{share:.0%}"
 
 
 def prior_share(fit: Fit) -> Split | None:
     """The split for a typical subject at the rows' average, or None if there is none to doubt.
 
-    That is so unless the model has both a rate and a dispersion, and no record.
+    That is so unless the model has both a rate and a dispersion, and few records or none.
     """
     design, prior = fit.model.design, fit.model.prior
     has_both = all(each.part in fit.model.parts.regressions for each in _PARTS)
-    if not has_both or design.record is not None or not design.y.size:
+    if not has_both or not design.y.size:
         return None
+    records = None
+    if design.record is not None:
+        records = int(checked_rows(design, design.rows.blocks[REPORTING.coefficients]).sum())
+        if records >= FEW_RECORDS or records > _FEW_ROWS * design.y.size:
+            return None
     average = {b.regression: b.matrix.mean(axis=0) for b in design.rows.regressions}
     logs = {each: (fit.posterior[each.coefficients] @ row).ravel() for each, row in average.items()}
     m = np.exp(logs.get(BIAS, 0 * logs[MEAN]))
@@ -83,7 +109,7 @@ def prior_share(fit: Fit) -> Split | None:
             variance = _variance_given_total(total[some], mean[some], m[some], centres, spreads)
             from_prior = 1.0 if share.var() >= variance else share.var() / variance
     lower, upper = np.quantile(share, tails(0.95))
-    return Split(float(share.mean()), float(lower), float(upper), float(from_prior), sds)
+    return Split(float(share.mean()), float(lower), float(upper), float(from_prior), sds, records)
 
 
 def _variance_given_total(

@@ -39,7 +39,8 @@ def require_identified(design: Design, prior: Prior) -> None:
             factor, given = design.factor_name(block), "priors.half_t(3, 0.2)"
             given = f"{{{factor!r}: {given}}}" if block.factor else given
             must = f"cover two or more levels of {factor}"
-            must += f", and tell {first_few(block.terms)} apart" * bool(block.terms[1:])
+            if block.terms[1:]:
+                must += f", and tell {first_few(block.terms)} apart"
             _refuse(design, block.variance, must, f"{block.regression.variance}={given}")
 
 
@@ -47,7 +48,7 @@ def unchecked_terms(design: Design, prior: Prior, block: Block) -> list[list[str
     """Groups of a block's terms that need records or the user's own prior, and have neither."""
     if not block.regression.needs_records:
         return []
-    checked = _checked_rows(design, block)
+    checked = checked_rows(design, block)
     if block.factor is None:
         sources = prior.coefficients[block.name].sources
     else:
@@ -57,7 +58,7 @@ def unchecked_terms(design: Design, prior: Prior, block: Block) -> list[list[str
     return aliased(block.matrix[checked][:, free], [block.terms[j] for j in free]) if free else []
 
 
-def _checked_rows(design: Design, block: Block) -> np.ndarray:
+def checked_rows(design: Design, block: Block) -> np.ndarray:
     """The rows whose record says something of a block. A true zero says nothing of a ratio."""
     reports = design.reports
     return reports.reported & (reports.record >= (1 if block.name != "false_reports" else 0))

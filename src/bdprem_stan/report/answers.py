@@ -14,14 +14,21 @@ from ..data.missing import explain
 from ..data.reading.wording import spell
 from ..errors import joined
 from .blocks import EMPTY, Table, number, percent
+from .units import counted, unit, units
 
 _MOST_BANDS = 20  # of those with no label
 
 
+def extent(design: Design) -> str:
+    """'90 reports', or '90 rows' if some have none."""
+    return counted(len(design.y), "report" if design.reports.reported.all() else "row")
+
+
 def size(design: Design) -> str:
     """'90 reports from 30 subjects'."""
-    subjects = f" from {len(design.subjects):,} subjects" if design.group else ""
-    return f"{len(design.y):,} {'reports' if design.reports.reported.all() else 'rows'}{subjects}"
+    if design.group is None:
+        return extent(design)
+    return f"{extent(design)} from {counted(len(design.subjects), unit(design))}"
 
 
 def in_words(design: Design) -> Iterator[str]:
@@ -38,10 +45,12 @@ def in_words(design: Design) -> Iterator[str]:
             yield f"The reports have {_spread(y)}."
     if design.record is not None:
         known = design.record >= 0
-        whose = f", from {np.unique(design.subject[known]).size:,} of the subjects"
+        whose = ""
+        if design.group:
+            whose = f", from {np.unique(design.subject[known]).size:,} of the {units(design)}"
         yield (
             f"The column {design.spec.recorded} records the true count in {known.sum():,} of the "
-            f"rows{whose * bool(design.group)}."
+            f"rows{whose}."
         )
         if (both := known & design.exact).any() and not banded:
             yield (

@@ -90,6 +90,11 @@ def of_fits(names: Iterable[str], every: Collection[str]) -> str:
     return f"{joined(f'“{name}”' for name in names)}: " if len(every) > 1 else ""
 
 
+def of_some(names: Collection[str], every: Collection[str]) -> str:
+    """The same, but nothing if the sentence holds for every fit."""
+    return of_fits(names, every) if len(names) < len(every) else ""
+
+
 def first_having(fits: Mapping[str, Fit], has: Callable[[Fit], bool]) -> Iterator[tuple[Fit, str]]:
     """The first fit that has something, if any does, with its `of_fits`."""
     for name in [name for name, fit in fits.items() if has(fit)][:1]:
@@ -137,6 +142,9 @@ def estimate(point: float, lower: float, upper: float, null: float = 1.0) -> str
     if not all(abs(value) < 100 for value in values) or (null == 1 and lower < 0.01):
         return "{} ({} to {})".format(*map(number, values))
     decimals = max(2, min(8, 1 - math.floor(math.log10(upper - lower)))) if upper > lower else 2
+    # An end that only rounds to the null value would hide which side of it the interval lies on.
+    if any(end != null and round(end, decimals) == null for end in (lower, upper)) and null:
+        decimals += 1
     texts = (f"{value:.{decimals}f}".replace("-", MINUS) for value in values)
     return "{} ({} to {})".format(*texts)
 

@@ -10,12 +10,14 @@ import pandas as pd
 
 from ..data import Design
 from ..data.rows import SUBJECT
+from ..data.rows import Block as Effects
 from ..datasets import simulated_clear
 from ..errors import joined
 from ..fit.fit import Fit
 from ..regressions import REGRESSIONS
 from . import answers
 from .blocks import EMPTY, MINUS, Block, Table, Text, number
+from .units import are_subjects, unit
 
 
 def title(fits: Mapping[str, Fit]) -> str:
@@ -30,8 +32,11 @@ def subtitle(fits: Mapping[str, Fit]) -> str:
     """The families and the size of the data, in a line."""
     families = joined(dict.fromkeys(fit.model.parts.title for fit in fits.values()))
     designs = [fit.model.design for fit in fits.values()]
-    sizes = list(dict.fromkeys(map(answers.size, designs)))
-    line = f"{families}, fitted to {sizes[0] if len(sizes) == 1 else 'different sets of rows'}."
+    # Fits of one table can differ in their grouping factors, and so in their numbers of subjects.
+    sizes = {answers.size(d) for d in designs}
+    if len(sizes) > 1:
+        sizes = {answers.extent(d) for d in designs}
+    line = f"{families}, fitted to {sizes.pop() if len(sizes) == 1 else 'different sets of rows'}."
     if any(d.is_paper and np.array_equal(d.y, simulated_clear()["partners"]) for d in designs):
         line += " The data are a simulated stand-in for the CLEAR trial."
     return line
@@ -75,21 +80,24 @@ def _effects_in_words(design: Design) -> Iterator[str]:
         return
     for factor in reversed(design.rows.factors):
         blocks = [block for block in design.rows.random if block.factor == factor]
-        own = [
-            joined(
-                "a random intercept" if t == "Intercept" else f"a random slope for {t}"
-                for t in b.terms
-            )
-            + f" in the {b.regression.noun}"
-            + " (uncorrelated)" * (len(b.terms) > 1 and not b.correlated)
-            for b in blocks
-        ]
         name = design.factor_name(blocks[0])
-        who = "subject" + f" ({name})" * (len(design.rows.factors) > 1 and name != "subject")
         if factor != SUBJECT:
             who = f"of the {design.levels(blocks[0]):,} levels of {name}"
-        yield f"Each {who} has {', and '.join(own)}."
-    yield "A typical subject has random effects of zero."
+        elif are_subjects(design) and len(design.rows.factors) > 1 and name != "subject":
+            who = f"subject ({name})"
+        else:
+            who = unit(design)
+        yield f"Each {who} has {', and '.join(map(_block_in_words, blocks))}."
+    yield f"A typical {unit(design)} has random effects of zero."
+
+
+def _block_in_words(block: Effects) -> str:
+    terms = joined(
+        "a random intercept" if term == "Intercept" else f"a random slope for {term}"
+        for term in block.terms
+    )
+    apart = " (uncorrelated)" if len(block.terms) > 1 and not block.correlated else ""
+    return f"{terms} in the {block.regression.noun}{apart}"
 
 
 def _terms_in_words(design: Design) -> Iterator[str]:
@@ -133,8 +141,9 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
             f"{lead} coefficients have normal priors"
             + (", or else a pre-prior times the likelihood of cases." if prior.has_cases else "."),
             *(f"For {label}: {variance}." for label, variance in prior.variances.items()),
-            *[f"Source: {sources}."] * (len(fits) > 1),
         ]
+        if len(fits) > 1:
+            sentences.append(f"Source: {sources}.")
         yield Text(" ".join(sentences))
     yield Table(caption, frame, words=["Source"])
 

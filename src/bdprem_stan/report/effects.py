@@ -13,13 +13,17 @@ from .. import plots
 from ..analysis import scenarios
 from ..analysis.contrasts import contrast
 from ..analysis.estimates import having, intervals, level_terms, ratios, sd_draws
+from ..data import Design
 from ..data.columns import label
+from ..data.formula.bases import BASES
 from ..errors import BdpremError, joined, quietly, warn
 from ..fit.fit import Fit
 from ..plots.estimates import forest_size
 from ..plots.means import common_values, scenario_tables, time_and_arm
 from ..regressions import MEAN, REGRESSIONS
+from . import arms, support
 from .blocks import EMPTY, Block, Table, Text, estimate, of_fits, picture, probability
+from .units import unit, units
 
 _MOST_TERMS_DRAWN = 30
 _MOST_CONTRASTS = 60
@@ -38,8 +42,11 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
     regression = REGRESSIONS[part]
     chosen, what = having(fits, part), f"{regression.noun}s"
     blocks = [block for fit in chosen.values() for block in fit.model.design.rows.effects_of(part)]
-    own = ("a typical subject's" if blocks else "the") + f" {regression.noun} {regression.letter}"
-    level = f"{own} when every other term{', and any offset,' * (regression is MEAN)} is zero"
+    designs = [fit.model.design for fit in chosen.values()]
+    own = f"the {regression.noun} {regression.letter}{of_typical(designs, part)}"
+    level = (
+        f"{own} when every other term{', and any offset,' if regression is MEAN else ''} is zero"
+    )
     tables = {name: ratios(fit, part) for name, fit in chosen.items()}
     whose = f" in “{next(iter(tables))}”" if len(tables) == 1 < len(fits) else ""
     constant = all(list(table.index) == ["Intercept"] for table in tables.values())
@@ -48,13 +55,8 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
     tables = {name: table.drop(levels[name]) for name, table in tables.items()}
     if regression.meaning:
         yield Text(regression.meaning)
-    unrecorded = [name for name, fit in chosen.items() if fit.model.design.record is None]
-    if regression.needs_records and unrecorded:
-        yield Text(
-            f"{of_fits(unrecorded, fits)}No row has a record, so these figures rest on the prior. "
-            "They are an assumption and not a finding.",
-            "note",
-        )
+    if regression.needs_records:
+        yield from _grounds(chosen, fits, part)
     if any(levels.values()):
         yield Table(
             f"Levels of the {what}{whose}: posterior medians and 95% credible intervals. "
@@ -70,15 +72,19 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
         yield Text(
             f"Each ratio multiplies {own}, for one unit of its term with the other terms held. "
             + regression.reading
-            + f" The intercept is no ratio, but {level}." * intercept
+            + cautions(designs, part)
+            + (f" The intercept is no ratio, but {level}." if intercept else "")
         )
         yield ratio_table(f"Ratios of {what}{whose}", tables, "Term")
     spreads = {name: intervals(sd_draws(fits[name], part)) for name in tables}
     if any(len(table) for table in spreads.values()):
         frame = _side_by_side({name: cells(table, 0) for name, table in spreads.items()}, "SD")
-        caption = f"SDs of the subjects' random effects on the log of their {what}"
-        if any(block.factor for block in blocks):
-            caption = f"SDs of the random effects on the log of the {what}"
+        grouped = [design for design in designs if design.rows.effects_of(part)]
+        caption = f"SDs of the random effects on the log of the {what}"
+        if unit(*grouped) != "subject":
+            caption += f", between {units(*grouped)} where no factor is named"
+        elif not any(block.factor for block in blocks):
+            caption = f"SDs of the subjects' random effects on the log of their {what}"
         yield Table(f"{caption}: medians and 95% intervals.", frame.rename_axis("Effect"))
 
     no_ratios = {"Intercept"}.union(*levels.values())
@@ -92,6 +98,42 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
             lambda axes: plots.forest(fits, part, terms=shown, ratios=True, ax=axes[0]),
             forest_size(len(shown), len(tables)),
         )
+
+
+def of_typical(designs: list[Design], part: str = "mean") -> str:
+    """' of a typical subject', or nothing if the quantity has no random effects."""
+    grouped = [design for design in designs if design.rows.effects_of(part)]
+    return f" of a typical {unit(*grouped)}" if grouped else ""
+
+
+def cautions(designs: list[Design], part: str) -> str:
+    """Sentences on the terms whose ratio cannot be read alone."""
+    text = ""
+    terms = [set(term) for d in designs for term in d.spec.expanded[part].fixed if term]
+    if any(one < other for one in terms for other in terms):
+        text += (
+            " A term that is also part of an interaction has its ratio where the other part is "
+            "zero or at its reference."
+        )
+    curves = BASES.keys() - {"center", "scale"}
+    if any(call.value in curves for design in designs for call in design.spec.calls([part])):
+        text += " The terms of a spline or a polynomial make one curve, and mean little singly."
+    return text
+
+
+def _grounds(chosen: Mapping[str, Fit], fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
+    """What of the bias or the false reports is assumed, and not found."""
+    notes: dict[str, list[str]] = {}
+    for name, fit in chosen.items():
+        if fit.model.design.record is None:
+            note = (
+                "No row has a record, so these figures rest on the prior. They are an assumption "
+                "and not a finding."
+            )
+        else:
+            note = " ".join(support.doubts(fit, part))
+        notes.setdefault(note, []).append(name)
+    yield from (Text(of_fits(names, fits) + note, "note") for note, names in notes.items() if note)
 
 
 def cells(table: pd.DataFrame, null: float) -> pd.Series:
@@ -177,7 +219,8 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
     if left_out := [f"“{name}”" for name in every if name not in fits]:
         yield Text(f"Left out here, for want of these covariates: {joined(left_out)}.")
     values = [f"{n} = {f'{v:.6g}' if isinstance(v, float) else v}" for n, v in held.items()]
-    values[12:] = [f"{len(values) - 12} more at their usual values"] * (len(values) > 12)
+    if len(values) > 12:
+        values[12:] = [f"{len(values) - 12} more at their usual values"]
     given = f", at {joined(values)}" if held else ""
     needed = [n for fit in fits.values() for n in fit.model.design.spec.covariates(["mean"])]
     if moving := [name for name in dict.fromkeys(needed) if name not in {time, arm, *held}]:
@@ -185,14 +228,24 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
     for notice in course.notices:
         yield Text(notice, "note")
         warn(notice)
-    parts = (part for fit in fits.values() for part in fit.model.design.formulas)
-    biased = any(REGRESSIONS[part].needs_records for part in parts)
+    designs = [fit.model.design for fit in fits.values()]
+    if arm is not None:
+        tied = dict.fromkeys(name for d in designs for name in arms.tied(d, arm) if name in held)
+        if unsaid := [name for name in tied if repr(name) not in " ".join(course.notices)]:
+            yield Text(
+                f"In the data, {arm} does not vary freely of {joined(unsaid)}. Here that is held "
+                f"at one value for every {arm}, so its effect is left out of their differences.",
+                "note",
+            )
+    caption = (
+        f"The mean count μ{of_typical(designs)}{given}. The posterior medians and 95% credible "
+        "intervals are for the mean, and single counts vary about it."
+    )
+    if any(REGRESSIONS[part].needs_records for design in designs for part in design.formulas):
+        caption += " This is the mean of the true counts, and not of the reports."
     with quietly():
         figure = picture(
-            f"The mean count μ of a typical subject{given}. The posterior medians and 95% credible "
-            "intervals are for the mean, and single counts vary much more."
-            + " This is the mean of the true counts, and not of the reports."
-            * biased,
+            caption,
             lambda axes: plots.trajectories(fits, time, arm, at=held, ax=axes),
             (6.4, 3.0) if len(fits) == 1 else (3.6, 2.6),
             count=len(fits),
@@ -205,7 +258,7 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
     by = {time: scenarios.levels(next(iter(fits.values())).model.design, time)}
     tables, reference, notes = arm_contrasts(fits, arm, by, at=held)
     subject = f"Ratios to the mean at {arm} = {label(reference)}"
-    more = " They are for a typical subject, with the covariates as in the figure."
+    more = f" They compare the means{of_typical(designs)}, with the covariates as in the figure."
     if any(len(table) for table in tables.values()):
         yield ratio_table(subject, tables, f"{time}: {arm}", more + notes)
 
@@ -228,4 +281,4 @@ def arm_contrasts(
         table, equated = table[differs], equated or not differs.all()
         labels = [": ".join(map(label, scenarios.listed(row))) for row in table.index]
         tables[name] = table.set_axis(labels)
-    return tables, reference, " Those that the model fixes at 1 are left out." * equated
+    return tables, reference, " Those that the model fixes at 1 are left out." if equated else ""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,10 +12,11 @@ from ..analysis.estimates import level_terms, ratios
 from ..analysis.fits import within_budget
 from ..data import Design
 from ..data.columns import label
-from ..errors import BdpremError
+from ..errors import BdpremError, joined
 from ..fit.fit import Fit
-from .blocks import Block, Text, of_fits
-from .effects import Course, arm_contrasts, cells, ratio_table, with_columns
+from . import arms, support
+from .blocks import Block, Table, Text, of_some
+from .effects import Course, arm_contrasts, cautions, cells, of_typical, ratio_table, with_columns
 from .variation import CELLS, thinning
 
 _MOST_ROWS, _MOST_ARMS = 12, 6
@@ -47,20 +50,21 @@ def _plain_arm(design: Design) -> str | None:
 def effects(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> Iterator[Block]:
     """Each arm against the reference, or with no arm the mean's ratios; and what they assume."""
     found = [] if arm is None else list(_arms(fits, course, arm))
-    if not found:
-        arm, found = None, list(_terms(fits))
+    if not any(isinstance(block, Table) for block in found):
+        found += _terms(fits)
     yield from found
     assumptions: dict[str, list[str]] = {}
     for name, fit in fits.items():
-        assumptions.setdefault(_assumption(fit.model.design, arm), []).append(name)
+        assumptions.setdefault(" ".join(_assumptions(fit, arm)), []).append(name)
     for assumption, names in assumptions.items() if found else ():
-        yield Text(of_fits(names, fits) * (len(assumptions) > 1) + assumption)
+        yield Text(of_some(names, fits) + assumption)
 
 
 def _arms(every: Mapping[str, Fit], course: Course | None, arm: str) -> Iterator[Block]:
     design = next(iter(every.values())).model.design
     others = design.frame[arm].nunique() - 1
-    time = _time([fit.model.design for fit in every.values()], course, arm)
+    designs = [fit.model.design for fit in with_columns(every, [arm]).values()]
+    time = _time(designs, course, arm)
     by, when = {}, ""
     if time is not None:
         times = scenarios.levels(design, time)
@@ -69,20 +73,24 @@ def _arms(every: Mapping[str, Fit], course: Course | None, arm: str) -> Iterator
             by, when = {time: times[-1:]}, f" at the last {time}"
     if not (others and (fits := with_columns(every, [*by, arm]))):
         return
+    designs = [fit.model.design for fit in fits.values()]
+    if stuck := dict.fromkeys(name for d in designs for name in arms.stuck(d, arm, by)):
+        yield Text(
+            f"In the data, {arm} does not vary freely of {joined(stuck)}. To change {arm} alone "
+            "would leave out that part of its effect, so each term's own ratio is given instead."
+        )
+        return
     used = {name: within_budget(fit, 4 * CELLS, 1000) for name, fit in fits.items()}
     options: Any = {"at": "observed", "subject": "population"}
     tables, reference, notes = arm_contrasts(used, arm, by, **options)
     if not any(len(table) for table in tables.values()):
         return
+    whose = f", in “{next(iter(fits))}”" if len(fits) == 1 < len(every) else ""
     table = ratio_table(
-        f"The mean count against that of {arm} = {label(reference)}{when}"
-        + f", in “{next(iter(fits))}”" * (len(fits) == 1 < len(every)),
+        f"The mean count against that of {arm} = {label(reference)}{when}{whose}",
         tables,
         ": ".join([*by, arm]),
-        f" Every row is given each value of {arm} in turn and keeps its other covariates. The "
-        f"means are averaged over the rows{' and the random effects' * bool(design.rows.random)}."
-        + notes
-        + thinning(fits, used),
+        _method(designs, arm, list(by)) + notes + thinning(fits, used),
     )
     if len(fits) == 1:
         (gaps,) = arm_contrasts(used, arm, by, scale="difference", **options)[0].values()
@@ -90,19 +98,49 @@ def _arms(every: Mapping[str, Fit], course: Course | None, arm: str) -> Iterator
     yield table
 
 
+def _method(designs: list[Design], arm: str, by: list[str]) -> str:
+    """How the arms' means were made, and what they average over."""
+    text = f" Every row is given each value of {arm} in turn and keeps its other covariates"
+    if moving := dict.fromkeys(name for d in designs for name in arms.moving(d, arm, by)):
+        text += (
+            f", except {joined(moving)}, which must move with {arm} and whose effect is included"
+        )
+    text += ". The means are averaged over the rows"
+    if any(design.rows.effects_of("mean") for design in designs):
+        text += " and the random effects"
+    modifiers = dict.fromkeys(n for d in designs for n in _modifiers(d, arm) if n not in moving)
+    fixed = {n for d in designs for n in [*by, *scenarios.followers(d, by, (), ["mean"])]}
+    if varying := [name for name in modifiers if name not in fixed]:
+        return f"{text}. The effect may differ with {joined(varying)}, and this is its average."
+    return f"{text}."
+
+
+def _modifiers(design: Design, arm: str) -> list[str]:
+    """The covariates that share a term of the mean with the arm."""
+    terms = ([name for node in term for name in node.columns()] for term in design.spec.mean.fixed)
+    return [name for names in terms if arm in names for name in names if name != arm]
+
+
 def _time(designs: list[Design], course: Course | None, arm: str) -> str | None:
     """The visit, if the arm's effect can change within subjects. An average would dilute it."""
+    first = designs[0]
+    if any(design.is_paper for design in designs):
+        return None if course is None else course.time
+    preferred = [] if course is None else [course.time]
+    visits = [
+        name
+        for name in preferred + first.spec.covariates(["mean"])
+        if name != arm and scenarios.is_discrete(first.frame[name])
+    ]
     for design in designs:
-        if design.is_paper:
-            return None if course is None else course.time
-        frame = design.frame
-        for term in design.spec.mean.fixed:
-            names = [name for node in term for name in node.columns()]
-            for name in names if arm in names else ():
-                if name != arm and (frame[name].groupby(design.subject).nunique() > 1).any():
-                    time = name if course is None else course.time
-                    if time in designs[0].frame and scenarios.is_discrete(designs[0].frame[time]):
-                        return time
+        if arms.stuck(design, arm, []):  # a stored interaction, which some visit may determine
+            for name in visits:
+                if name in design.frame and not arms.stuck(design, arm, [name]):
+                    return name
+        for name in _modifiers(design, arm):
+            time = name if course is None else course.time
+            if time in visits and (design.frame[name].groupby(design.subject).nunique() > 1).any():
+                return time
     return None
 
 
@@ -112,24 +150,59 @@ def _terms(fits: Mapping[str, Fit]) -> Iterator[Block]:
         for name, fit in fits.items()
     }
     terms = list(dict.fromkeys(term for table in tables.values() for term in table.index))
-    if shown := terms[:_MOST_ROWS]:
+    # The many levels of a visit or a site give way to the other terms, such as the treatment.
+    kinds = {term: re.sub(r"\[.*?\]", "", term) for term in terms}
+    sizes = Counter(kinds.values())
+    if shown := sorted(terms, key=lambda term: sizes[kinds[term]])[:_MOST_ROWS]:
+        designs = [fit.model.design for fit in fits.values()]
+        some = f" These are {len(shown)} of the {len(terms)} terms." if terms[_MOST_ROWS:] else ""
         yield ratio_table(
-            "The effects on a typical subject's mean count, for one unit of each term",
+            f"The effects on the mean count{of_typical(designs)}, for one unit of each term",
             {name: table[table.index.isin(shown)] for name, table in tables.items()},
             "Term",
-            f" These are the first {len(shown)} of {len(terms)} terms." * (shown != terms),
+            cautions(designs, "mean") + some,
         )
 
 
-def _assumption(design: Design, arm: str | None) -> str:
-    if "bias" not in design.formulas:
-        return (
-            "The model does not allow for reporting bias, so a group that only reports less would "
-            "look like one that does less."
+def _assumptions(fit: Fit, arm: str | None) -> Iterator[str]:
+    """What stands between these effects and those on the truth."""
+    design = fit.model.design
+    recorded = design.reports.record >= 0
+    if recorded.all():
+        yield "Every row has a record, so the effects rest on the records and not on the reports."
+    if "bias" in design.formulas:
+        yield from _of_bias(fit, arm)
+    elif not recorded.all():
+        where = " where there is no record" if recorded.any() else ""
+        yield (
+            f"The model does not allow for reporting bias, so{where} a group that only reports "
+            "less would look like one that does less."
         )
-    source = "the prior assumes" if design.record is None else "the model estimates"
-    same = arm is not None and arm not in design.spec.covariates(["bias"])
-    return (
-        f"These are effects on the true counts, allowing for the reporting bias that {source}."
-        + f" That bias is taken not to depend on {arm}." * same
-    )
+    if "false_reports" in design.formulas and not recorded.all():
+        if support.is_assumed(design, "false_reports"):
+            yield "The effects also rest on the false reports that the prior assumes."
+        else:
+            yield from support.doubts(fit, "false_reports")
+
+
+def _of_bias(fit: Fit, arm: str | None) -> Iterator[str]:
+    design = fit.model.design
+    opening = "These are effects on the true counts, allowing for"
+    if support.is_assumed(design, "bias"):
+        yield f"{opening} the reporting bias that the prior assumes."
+    elif doubts := support.doubts(fit, "bias"):
+        yield f"{opening} a reporting bias that the records do not settle."
+        yield from doubts
+    else:
+        yield f"{opening} the reporting bias that the model estimates."
+    factors = [design.factor_name(block) for block in design.rows.effects_of("bias")]
+    if sources := dict.fromkeys(design.spec.covariates(["bias"]) + factors):
+        yield f"That bias is taken to vary only with {joined(sources)}."
+    elif arm is not None:
+        yield f"That bias is taken not to depend on {arm}."
+    else:
+        yield "That bias is taken to be the same in every row."
+    if arm is None or arm not in design.frame or support.is_assumed(design, "bias"):
+        return
+    if values := support.unrecorded_values(design, arm):
+        yield f"No record checks it where {arm} is {joined(values)}."

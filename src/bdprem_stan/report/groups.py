@@ -14,6 +14,7 @@ from ..fit.fit import Fit
 from ..regressions import REGRESSIONS
 from .blocks import Block, Text, first_having, picture
 from .effects import ratio_table
+from .units import units
 
 _ENDS = 10  # of a long table, this many of the lowest levels and of the highest are shown
 _MOST_NAMED = 40
@@ -22,13 +23,16 @@ _MOST_NAMED = 40
 def groups(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     """A table and a picture for each factor but the subject, from the first fit that has one."""
     for fit, whose in first_having(fits, lambda fit: any(fit.model.design.rows.factors)):
-        yield Text(
+        text = (
             f"{whose}Each ratio compares a level with a typical one, and levels with few rows are "
-            "drawn towards 1. An intercept's ratio holds where the covariates of any random slopes "
-            "are zero."
-            + " The levels are numbered by their first ratio, and not named."
-            * (not identifiers)
+            "drawn towards 1."
         )
+        others = [block for block in fit.model.design.rows.random if block.factor]
+        if any(len(block.terms) > 1 for block in others):
+            text += " An intercept's ratio holds where the random slopes' covariates are zero."
+        if not identifiers:
+            text += " The levels are numbered by their first ratio, and not named."
+        yield Text(text)
         for factor in filter(None, fit.model.design.rows.factors):
             yield from _factor(fit if identifiers else _numbered(fit, factor), factor)
 
@@ -45,20 +49,20 @@ def _numbered(fit: Fit, factor: str) -> Fit:
 def _factor(fit: Fit, factor: str) -> Iterator[Block]:
     tables: dict[str, pd.DataFrame] = {}
     for (part, term), rows in group_effects(fit, factor).groupby(level=[1, 2], sort=False):
-        name = REGRESSIONS[str(part)].noun.capitalize() + f", slope of {term}" * (
-            term != "Intercept"
-        )
+        name = REGRESSIONS[str(part)].noun.capitalize()
+        if term != "Intercept":
+            name += f", slope of {term}"
         tables[name] = rows.droplevel([0, 1, 2])
     first = next(iter(tables.values())).sort_values("median", kind="stable")
     count, some = len(first), ""
     if count > 2 * _ENDS:
         first = pd.concat([first.head(_ENDS), first.tail(_ENDS)])
         some = f" These are the lowest and highest {_ENDS} of {count:,} levels."
-    what = f" in the {next(iter(tables)).lower()}" * (len(tables) == 1)
+    what = f" in the {next(iter(tables)).lower()}" if len(tables) == 1 else ""
     shown = {name: rows.loc[first.index] for name, rows in tables.items()}
     table = ratio_table(f"Ratios to a typical {factor}{what}", shown, factor, some)
-    for column in ("subjects", "rows"):
-        table.add(column.capitalize(), first[column].map("{:,}".format))
+    for column, header in (("subjects", units(fit.model.design)), ("rows", "rows")):
+        table.add(header[0].upper() + header[1:], first[column].map("{:,}".format))
     yield table
     yield picture(
         f"The levels of {factor}, in order. Points are posterior medians, and are filled where the "

@@ -10,15 +10,18 @@ import pandas as pd
 from .. import plots
 from ..analysis import residuals
 from ..analysis.fits import within_budget
+from ..data import Design
 from ..distributions.law import Law
 from ..errors import joined
-from ..families import Family
 from ..fit.fit import Fit
 from ..fit.predictors import fitted, row_blocks
-from ..fit.split import prior_share
+from ..fit.split import FEW_RECORDS, prior_share
 from ..plots.counts import draw_reported_against_true, example_rows
 from ..regressions import REGRESSIONS
+from . import support
 from .blocks import Block, Table, Text, number, percent, picture
+from .grounds import untrusted
+from .units import are_subjects, counted, unit
 from .variation import CELLS, thinning
 
 
@@ -31,28 +34,34 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     design, thinned = fit.model.design, thinning({name: fit}, {name: used})
     if len(fits) > 1:
         yield Text(f"This section is from the fit “{name}”.")
-    if design.record is None:
-        yield Text(_assumptions(fit.model.parts), "note")
+    if reason := untrusted(fit):
+        yield Text(reason, "note")
+    if design.reports.unknown.size and _checks(design) < FEW_RECORDS:
+        yield Text(_assumptions(fit), "note")
     if split := prior_share(fit):
         yield Text(split.sentence, "note")
     yield from _recall(used, thinned)
     means, banded = residuals.row_means(used), fit.model.parts.recording.banded
     if not banded and design.exact.any():  # beside bands, the exact reports are no fair sample
-        some = " Rows with no report are left out." * (not design.exact.all())
+        some = " Rows with no report are left out." if not design.exact.all() else ""
         yield _residual_table(means, some + thinned)
-    yield picture(
+    caption = (
         "Each report against the posterior mean of its true count, on square-root axes. Points "
         "above the line are taken to be over-reported, and those below it under-reported."
-        + " A band is a vertical line." * banded
-        + " Where there is a record, it is the true count." * (design.record is not None),
-        lambda axes: draw_reported_against_true(means, axes[0]),
-        (4.4, 3.6),
     )
+    if banded:
+        caption += " A band is a vertical line."
+    if design.record is not None:
+        caption += " Where there is a record, it is the true count."
+    yield picture(caption, lambda axes: draw_reported_against_true(means, axes[0]), (4.4, 3.6))
     if design.reports.unknown.size:
-        among = "the rows" + " with no record" * (design.record is not None)
+        among = "the rows" if design.record is None else "the rows with no record"
+        beside = "the report Y"
+        if design.group:
+            beside += f" and the mean report of its {unit(design)}"
+            beside += ", where those reports are exact" if banded else ""
         yield picture(
-            "Posteriors of some true counts Z, beside the report Y and the mean of the subject's "
-            f"reports{', where those are exact' * banded}. They are a small, a large and the "
+            f"Posteriors of some true counts Z, beside {beside}. They are a small, a large and the "
             f"largest report from each third of {among}, taken in order of λ. Each λ shown is a "
             "posterior median.",
             lambda axes: plots.true_counts(fit, identifiers=identifiers, ax=axes),
@@ -64,24 +73,44 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
         yield _largest_corrections(used, means, thinned)
 
 
-def _assumptions(family: Family) -> str:
-    has = family.regressions
+def _checks(design: Design) -> int:
+    """The rows with both a report and a record."""
+    return int(np.sum(design.reports.reported & (design.reports.record >= 0)))
+
+
+def _assumptions(fit: Fit) -> str:
+    design, has = fit.model.design, fit.model.design.formulas
+
+    def source(part: str) -> str:
+        return (
+            "the prior says"
+            if support.is_assumed(design, part)
+            else "those records and the prior say"
+        )
+
     assumed = [
-        "true counts are negative binomial about each subject's mean"
+        "true counts are negative binomial about their mean μ"
         if "dispersion" in has
-        else "true counts vary about each subject's mean no more than Poisson counts do",
-        "the bias is as the prior says"
+        else "true counts vary about their mean μ no more than Poisson counts do",
+        f"the bias is as {source('bias')}"
         if "bias" in has
         else "reports of true events are right on average",
-        "false reports are as common as the prior says"
+        f"false reports are as common as {source('false_reports')}"
         if "false_reports" in has
         else "a true zero is never misreported",
-        *["nobody rounds"] * (not family.recording.multiples),
     ]
+    if not fit.model.parts.recording.multiples:
+        assumed.append("nobody rounds")
+    if design.record is None:
+        opening = "No row has a record, so nothing has checked these true counts."
+    else:
+        opening = (
+            f"There is both a report and a record in only {counted(_checks(design), 'row')}, so "
+            "little has checked the other true counts."
+        )
     return (
-        "No row has a record, so nothing has checked these true counts. They assume "
-        f"{joined(f'that {each}' for each in assumed)}. Where that is wrong, their intervals can "
-        "miss far more often than one time in twenty."
+        f"{opening} They assume {joined(f'that {each}' for each in assumed)}. Where that is wrong, "
+        "their intervals can miss far more often than one time in twenty."
     )
 
 
@@ -91,17 +120,17 @@ def _recall(fit: Fit, thinned: str) -> Iterator[Block]:
     found = {each.part: _over_rows(fit, each.part) for each in family.recall.regressions}
     low, middle, high = found.pop("reporting")
     others = {part: ends[1] for part, ends in found.items()}
-    shown = [low] * bool(1.1 * low < middle) + [middle] + [high] * bool(high > 1.1 * middle)
+    shown = [low if 1.1 * low < middle else middle, middle, high if high > 1.1 * middle else middle]
     rates = list(dict.fromkeys(float(f"{rate:.2g}") for rate in shown))
     z = max(int(np.quantile(np.maximum(design.y, design.reports.record), 0.75)), 2)
     mean, variance = Law(np.ones(()), rate=middle, **others).moments_given(z)
     spread = f", and it runs from {number(low, 2)} to {number(high, 2)} over the middle 80% of rows"
     medians = [f"{REGRESSIONS[part].noun} ({number(x, 2)})" for part, x in others.items()]
-    average = f" as {number(mean, 2)} on average," * bool(others)
-    before = ", before any rounding" * bool(family.recording.multiples)
+    average = f" as {number(mean, 2)} on average," if others else ""
+    before = ", before any rounding" if family.recording.multiples else ""
     yield Text(
         f"The median row has a birth-death rate of {number(middle, 2)}"
-        + spread * (len(rates) > 1)
+        + (spread if len(rates) > 1 else "")
         + f". At the median {joined(['rate', *medians])}, a true count of {z:,} is reported"
         f"{average} with an SD of {number(np.sqrt(variance), 2)}{before}. These are posterior "
         f"medians, of figures computed in each draw.{thinned}"
@@ -157,7 +186,10 @@ def _largest_corrections(fit: Fit, means: pd.DataFrame, more: str) -> Table:
     at = np.argsort(-np.abs(means["reported"] - means["mean"]).to_numpy(), kind="stable")[:10]
     at = at[design.exact[at]]
     rows = means.iloc[at]
-    cells = {"Subject": [design.subjects[i] for i in design.subject[at]]} if design.group else {}
+    cells = {}
+    if design.group:
+        who = "Subject" if are_subjects(design) else design.group
+        cells[who] = [design.subjects[i] for i in design.subject[at]]
     cells["Report"] = [f"{y:,}" for y in design.y[at]]
     cells["True count"] = [number(value) for value in rows["mean"]]
     values = fitted(design, fit.posterior, at)
@@ -166,6 +198,8 @@ def _largest_corrections(fit: Fit, means: pd.DataFrame, more: str) -> Table:
     frame = pd.DataFrame(cells, pd.Index([str(each) for each in rows.index], name="Row"))
     caption = (
         "The reports furthest from their true counts' posterior means, with the posterior medians "
-        f"of μ and λ.{' Bands are left out.' * fit.model.parts.recording.banded}"
+        "of μ and λ."
     )
+    if fit.model.parts.recording.banded:
+        caption += " Bands are left out."
     return Table(caption + more, frame)

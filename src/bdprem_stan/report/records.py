@@ -12,9 +12,11 @@ from ..errors import BdpremError, quietly, warn
 from ..fit.fit import Fit
 from .blocks import Block, Opening, Table, Text, alarm, first_having, number, percent, picture
 from .notices import anonymous
+from .units import counted
 
 # A check fails if its coverage is this much too low, and chance would seldom make it so low.
 _SHORTFALL, _SELDOM = 0.05, 0.01
+_FEW = 20  # records, of which even one that is missed is 5 points of coverage
 _WORSE = 1.1  # or if its estimates' error is this many times the reports'
 _LINES = {
     "model": "The model",
@@ -70,14 +72,18 @@ def _account(check: TrueCountCheck, whose: str, identifiers: bool) -> Iterator[B
         if ours > _WORSE * raw:
             faults += " The estimates are further from the records than the reports are."
     verdict = (
-        f"{whose}The {check.level:.0%} intervals for the true counts cover "
-        f"{percent(check.coverage)} of {count:,} records that were held out.{faults}{errors}"
+        f"{whose}The {100 * check.level:g}% intervals for the true counts cover "
+        f"{percent(check.coverage)} of {counted(count, 'record')} that "
+        f"{'was' if count == 1 else 'were'} held out.{faults}{errors}"
     )
+    if count < _FEW and not faults:
+        verdict += " So few records cannot show that the intervals are right."
     yield alarm(verdict) if faults else Opening(Text(verdict))
+    folds = counted(check.table["fold"].nunique(), "group")
     yield Text(
-        f"{whose}The records were dealt into {check.table['fold'].nunique()} groups by {check.by}. "
-        "The model was fitted again without each group's records, and the true counts that it "
-        "then gave are set against them. The check speaks for rows like those with a record."
+        f"{whose}The records were dealt into {folds} by {check.by}. The model was fitted again "
+        "without each group's records, and the true counts that it then gave are set against "
+        "them. The check speaks for rows like those with a record."
     )
     for warning in check.warnings:
         warn(warning)
@@ -93,7 +99,7 @@ def _account(check: TrueCountCheck, whose: str, identifiers: bool) -> Iterator[B
     banded = (check.table["raw"].notna() & check.table["reported"].isna()).any()
     yield Table(
         "Errors against the records held out. An error is the estimate less the record."
-        + " A report in a band is judged by the band's middle." * bool(banded),
+        + (" A report in a band is judged by the band's middle." if banded else ""),
         pd.DataFrame(cells).rename(_LINES).rename_axis("Estimate"),
     )
     yield picture(

@@ -30,8 +30,7 @@ def unit(*designs: Design) -> str:
 
 def units(*designs: Design) -> str:
     """Its plural."""
-    first, space, rest = unit(*designs).partition(" ")
-    return f"{first}s{space}{rest}"
+    return _plural(unit(*designs))
 
 
 def _unit(design: Design) -> str:
@@ -41,3 +40,13 @@ def _unit(design: Design) -> str:
         return "subject"
     factor = next(name for name in design.spec.factors if not design.spec.key(name))
     return f"level of {factor}"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 record', '1,200 records' or '3 levels of psu'."""
+    return f"{count:,} {noun if count == 1 else _plural(noun)}"
+
+
+def _plural(noun: str) -> str:
+    first, space, rest = noun.partition(" ")
+    return f"{first}s{space}{rest}"

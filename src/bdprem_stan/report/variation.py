@@ -12,21 +12,16 @@ from ..analysis.variance import source_draws
 from ..errors import joined
 from ..fit.fit import Fit
 from .blocks import EMPTY, Block, Opening, Table, Text, of_fits, share
+from .grounds import ground_of
+from .units import units
 
 # Rows times draws. Past this the draws are thinned, which bounds the time that the page takes.
 CELLS = 3_200_000
 _MISREPORTING = "All misreporting"
-# What the share of misreporting rests on, by whether there are natural dispersion and records.
-_GROUNDS = {
-    (False, False): "The BDPREM calls all of a subject's variation beyond the Poisson reporting "
-    "error. Behaviour that truly varies from visit to visit looks the same in the reports, so the "
-    "share of misreporting and the true counts rest on this assumption.",
-    (False, True): "The true counts are taken to be Poisson. If behaviour varies more than that "
-    "from visit to visit, the share of misreporting can be overstated, even with records.",
-    (True, False): "With no records, natural overdispersion and reporting error are told apart "
-    "only by the shape of the reports' distribution, which is weak evidence.",
-    (True, True): "It is the records that tell reporting error from natural overdispersion.",
-}
+_SCATTER = (
+    "This counts how reports scatter about m times the true count, which they do even if events "
+    "are only left out at random. It does not count the shift of their average by m."
+)
 
 
 def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
@@ -37,35 +32,39 @@ def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     frame = frame.sort_index(level="order", sort_remaining=False, kind="stable").droplevel("order")
     if len(frame) < 2:
         return
-    grounds: dict[str, list[str]] = {}
+    grounds: dict[tuple[str, bool], list[str]] = {}
     for name, fit in fits.items():
-        family = fit.model.parts
-        if family.recall.errs:
-            key = "dispersion" in family.regressions, family.recording.recorded
-            grounds.setdefault(_GROUNDS[key], []).append(name)
-    rounded = any(f.model.parts.recording.multiples for f in fits.values())
-    banded = any(f.model.parts.recording.banded for f in fits.values())
-    steps = ["rounding"] * rounded + ["banding"] * banded
+        if fit.model.parts.recall.errs:
+            grounds.setdefault(ground_of(fit), []).append(name)
+    steps = []
+    if any(fit.model.parts.recording.multiples for fit in fits.values()):
+        steps.append("rounding")
+    if any(fit.model.parts.recording.banded for fit in fits.values()):
+        steps.append("banding")
     before = f", before any {' or '.join(steps)}" if steps else ""
-    for ground, names in grounds.items():
+    for (ground, is_finding), names in grounds.items():
+        if not is_finding:
+            said = "This model cannot tell how much of the reports' variation is misreporting."
+            yield Opening(Text(f"{of_fits(names, fits)}{said} {ground}", "note"))
+            continue
         shares = joined(cells[name].iloc[-1] for name in names)
         said = f"Misreporting makes up {shares} of the variance of a report at given covariates"
-        biased = any("bias" in fits[name].model.design.formulas for name in names)
-        steady = " A bias that everyone shares is not counted in this." * biased
-        yield Opening(Text(f"{of_fits(names, fits)}{said}{before}.{steady} {ground}"))
+        if any("bias" in fits[name].model.design.formulas for name in names):
+            ground = f"{_SCATTER} {ground}"
+        yield Opening(Text(f"{of_fits(names, fits)}{said}{before}. {ground}"))
+    for (ground, _), names in grounds.items():
+        yield Text(of_fits(names, fits) + ground, "note")
     if len(frame.loc[frame.index.str.startswith(("Reporting", "False", "Bias"))]) < 2:
         frame = frame.drop(_MISREPORTING, errors="ignore")
-    yield Table(
+    caption = (
         f"Shares of the variance of a report at given covariates{before}: posterior means and 95% "
         "intervals. The variances are averaged over the rows first, so rows with large means weigh "
         "most."
-        + " The last row adds up the reporting error and the rows after it."
-        * (_MISREPORTING in frame.index)
-        + thinning(fits, used),
-        (frame if len(fits) > 1 else frame.set_axis(["Share"], axis=1)).rename_axis("Source"),
     )
-    for ground, names in grounds.items():
-        yield Text(of_fits(names, fits) + ground, "note")
+    if _MISREPORTING in frame.index:
+        caption += " The last row adds up the reporting error and the rows after it."
+    frame = frame if len(fits) > 1 else frame.set_axis(["Share"], axis=1)
+    yield Table(caption + thinning(fits, used), frame.rename_axis("Source"))
 
 
 def _shares(fit: Fit) -> pd.Series:
@@ -75,10 +74,10 @@ def _shares(fit: Fit) -> pd.Series:
     sources = {
         "poisson": (0, "Poisson sampling"),
         "overdispersion": (1, spread),
-        "subjects": (2, "Between subjects"),
+        "subjects": (2, f"Between {units(design)}"),
         "reporting": (4, "Reporting error"),
         "false_reports": (5, "False reports"),
-        "bias": (6, "Bias that differs between subjects"),
+        "bias": (6, f"Bias that differs between {units(design)}"),
     }
     for factor in filter(None, design.rows.factors):
         sources[factor] = 3, f"Between levels of {factor}"
@@ -98,7 +97,7 @@ def _share(draws: np.ndarray) -> str:
 def thinning(fits: Mapping[str, Fit], used: Mapping[str, Fit]) -> str:
     """A sentence on the fits of which only some draws were used, if there are any."""
     counts = [
-        f"{fit.posterior.size:,} of the draws" + f" of “{name}”" * (len(fits) > 1)
+        f"{fit.posterior.size:,} of the draws" + (f" of “{name}”" if len(fits) > 1 else "")
         for name, fit in used.items()
         if fit.posterior.size < fits[name].posterior.size
     ]

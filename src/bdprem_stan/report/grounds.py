@@ -1,0 +1,110 @@
+"""What tells a model's reporting error from real differences in behaviour."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data import Design
+from ..data.rows import SUBJECT
+from ..errors import first_few
+from ..fit.fit import Fit
+from ..fit.single_rows import differences_called_error
+from ..fit.split import FEW_RECORDS
+from ..model.identification import checked_rows
+from . import support
+from .units import are_subjects
+
+_FEW_REPEATS = 0.1  # the share of the reports that are not their level's first
+_SHAPE = "the prior and the assumed shape of the reports' distribution"
+
+
+def ground_of(fit: Fit) -> tuple[str, bool]:
+    """What the share of misreporting rests on, and whether it may stand as a finding."""
+    design = fit.model.design
+    if "dispersion" in design.formulas:
+        return _split(design), True
+    if reason := untrusted(fit):
+        return reason, False
+    if design.record is None:
+        return (
+            "The BDPREM calls all of a subject's variation beyond the Poisson reporting error. "
+            "Behaviour that truly varies from visit to visit looks the same in the reports, so "
+            "the share of misreporting and the true counts rest on this assumption."
+        ), True
+    poisson = "The true counts are taken to be Poisson about each row's mean."
+    if gap := _gap(design):
+        return (
+            f"{poisson} {gap}, so the model may leave too little room for real differences, and "
+            'the share of misreporting can be far too large, even with records. dispersion="~ 1" '
+            "(--dispersion) makes that room."
+        ), False
+    return (
+        f"{poisson} If behaviour varies more than that from visit to visit, the share of "
+        "misreporting can be overstated, even with records."
+    ), True
+
+
+def untrusted(fit: Fit) -> str | None:
+    """Why the model may take real differences between people for reporting error, if it may."""
+    design = fit.model.design
+    if reason := differences_called_error(fit.model):
+        return reason
+    if "dispersion" in design.formulas or _pairs(design) >= FEW_RECORDS:
+        return None
+    lack = "no dispersion or records" if design.record is None else "no dispersion and few records"
+    if gap := _gap(design):
+        return (
+            f"{gap}, and the model has {lack}. So real differences between people can be taken for "
+            "reporting error, and the true counts can be far off."
+        )
+    if not _repeats(design):
+        return (
+            f"Nearly every row has a random effect of its own, and the model has {lack}. So little "
+            f"but {_SHAPE} tells real differences from reporting error, and the true counts can be "
+            "far off."
+        )
+    return None
+
+
+def _gap(design: Design) -> str | None:
+    """How the mean's random effects fall short of giving each person a level of their own."""
+    if not any(block.factor == SUBJECT for block in design.rows.effects_of("mean")):
+        return "The mean has no random effect for each person"
+    if _repeats(design) and not are_subjects(design):
+        return f"The rows with one {design.group} share a mean, though they may be different people"
+    return None
+
+
+def _repeats(design: Design) -> bool:
+    """Whether the innermost factor's levels often have several reports."""
+    levels = design.subject[design.reports.reported]
+    return bool(np.unique(levels).size < (1 - _FEW_REPEATS) * len(levels))
+
+
+def _pairs(design: Design) -> int:
+    """The rows with a report and a record above zero. A true zero shows nothing of the rate."""
+    return int(checked_rows(design, design.rows.blocks["psi"]).sum())
+
+
+def _split(design: Design) -> str:
+    """What tells reporting error from natural dispersion."""
+    if design.record is None:
+        return (
+            "With no records, natural overdispersion and reporting error are told apart only by "
+            f"{_SHAPE}."
+        )
+    if (count := _pairs(design)) < FEW_RECORDS:
+        return (
+            f"With a report and a record above zero in only {count} of the rows, the split of "
+            f"natural overdispersion from reporting error still rests on {_SHAPE}."
+        )
+    thin = []
+    for block in (design.rows.blocks[name] for name in ("psi", "dispersion")):
+        few = [*support.unchecked(design, block), *support.scarce(design, block, FEW_RECORDS // 2)]
+        thin += [f"{block.name}[{term}]" for term in dict.fromkeys(few)]
+    if thin:
+        return (
+            f"Few records or none bear on {first_few(thin)}, so in some rows the split of natural "
+            f"overdispersion from reporting error rests on {_SHAPE}."
+        )
+    return "It is the records that tell reporting error from natural overdispersion."
