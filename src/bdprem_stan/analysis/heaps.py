@@ -11,12 +11,17 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..data.suspicious.heaps import poisson_regression
+from ..data.design import Design
+from ..data.suspicious.heaps import CANDIDATES, marked, poisson_regression
 
-CANDIDATES = (5, 7, 10, 12, 15, 20, 25, 30, 50, 100)
 LARGEST = 1000
 _KNOTS = np.log([1, *np.geomspace(2, LARGEST, 13)])
 _SMALLEST_RATIO, _FEWEST_REPORTS = 1.2, 4  # of a heap that is worth a notice
+
+
+def advised(design: Design, observed: np.ndarray, expected: np.ndarray, level: float) -> list[int]:
+    """The multiples that the model's own notice named before the fit, or else those found now."""
+    return marked(design) or find_heaps(observed, expected, design.spec.heaping, level)
 
 
 def find_heaps(

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import xlogy
 
+from bdprem_stan.data import limits
 from bdprem_stan.data.design import Design
+from bdprem_stan.errors import joined
 
-_MULTIPLES = (5, 7, 10, 12, 20, 25, 30, 50, 100)
+CANDIDATES = (5, 7, 10, 12, 15, 20, 25, 30, 50, 52, 100)
 _LEAST, _MOST = 3, 500  # the counts that are looked at
 _EVIDENCE = 16.0  # a fall in deviance of four standard errors
 _EXCESS = 1.7  # how many times too common the multiples must be
@@ -18,17 +20,27 @@ _LARGE, _MARKED = 8, 0.15  # the heaps' surplus must be this share of the counts
 
 def heaping(design: Design) -> Iterator[str]:
     """The multiples that the exact reports heap on and the model does not round to."""
-    free = np.ones(len(design.y), dtype=bool) if design.schemes is None else design.schemes.free
-    counts, known = design.y[free & design.exact], design.spec.heaping
-    if found := sorted(heaps(counts, known)):
+    if found := marked(design):
+        counts = _free_counts(design)
         large = counts[counts >= found[0] / 2]
         share = np.any([large % k == 0 for k in found], axis=0).mean()
         yield (
             f"The counts in {design.response!r} are heaped on multiples of "
-            f"{' and '.join(map(str, found))}, which make up {share:.0%} of the {len(large):,} "
+            f"{joined(map(str, found))}, which make up {share:.0%} of the {len(large):,} "
             f"counts of {(found[0] + 1) // 2} or more. To model the rounding, use "
-            f"heaping={sorted([*known, *found])}."
+            f"heaping={sorted([*design.spec.heaping, *found])}."
         )
+
+
+def marked(design: Design) -> list[int]:
+    """The multiples that stand out with no need of a fit, as many as the model has room for."""
+    known = design.spec.heaping
+    return sorted(heaps(_free_counts(design), known)[: limits.MAX_MULTIPLES - len(known)])
+
+
+def _free_counts(design: Design) -> np.ndarray:
+    free = np.ones(len(design.y), dtype=bool) if design.schemes is None else design.schemes.free
+    return design.y[free & design.exact]
 
 
 def heaps(counts: np.ndarray, known: tuple[int, ...] = ()) -> list[int]:
@@ -48,7 +60,7 @@ def heaps(counts: np.ndarray, known: tuple[int, ...] = ()) -> list[int]:
         terms = [*smooth, *on, *(each * size for each in on)]
         _, before, deviance = poisson_regression(terms, seen)
         gains = {}
-        for k in set(_MULTIPLES) - {*known, *found}:
+        for k in set(CANDIDATES) - {*known, *found}:
             at = values % k == 0
             # One spike is a code or a ceiling, and not a habit of rounding.
             if np.sum(at & (seen > before + np.sqrt(before))) >= 2:
