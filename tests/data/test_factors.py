@@ -93,13 +93,13 @@ def test_limits():
 
 
 @pytest.mark.parametrize(("sites", "people"), [(2, 12), (4, 6), (30, 3)])
-@pytest.mark.parametrize("outer", ["site", "ward"])
+@pytest.mark.parametrize("outer", ["site", "ward", "g"])
 @pytest.mark.parametrize("time", ["wave", "t"])
 def test_restarting_identifiers_draw_a_notice_only_if_crossed(sites, people, outer, time):
     data = multisite(sites, people).drop(columns="id").sample(frac=0.9, random_state=1)
     data = data.rename(columns={"site": outer, "wave": time})
     (notice,) = build_design(data, f"y ~ {time} + (1 | {outer}) + (1 | person)").notices
-    assert re.search(r"the same visit more than once.*write \(1 \| site/person\)", notice)
+    assert re.search(rf"the same visit more than once.*write \(1 \| {outer}/person\)", notice)
     assert build_design(data, f"y ~ {time} + (1 | {outer}/person)").notices == ()
 
 

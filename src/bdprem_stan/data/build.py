@@ -101,6 +101,7 @@ def build_design(
         *variables.doubts,
         *labels.label_notices(spec, rows, measured.intersection(names)),
         *(each for name in spec.identifiers for each in precision.rounded_identifiers(raw[name])),
+        *(suspicious.doubtful_subject(design) if subject is None else ()),
         *suspicious.notices(shown, rows, raw, measured - set(spec.outcomes)),
     ]
     return replace(design, notices=tuple(notices))

@@ -26,13 +26,6 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 
-VISIT = re.compile(
-    r"(?:.*[\W_])?(?:visit|wave|month|week|day|year|time|timepoint|period|date|occasion|round)"
-    r"(?:[\W_]?(?:n|no|nr|num|number|id))?",
-    re.IGNORECASE,
-)
-"""The name of a column that says which visit a row is."""
-
 POSITION = "position from 0"
 """The name of an index that stands in for the user's own."""
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bdprem_stan.data import answers, columns, limits, paper
+from bdprem_stan.data import answers, columns, limits, names, paper
 from bdprem_stan.data.bands.schemes import Schemes
-from bdprem_stan.data.factors import find_levels, number_levels
+from bdprem_stan.data.factors import find_levels, innermost, number_levels
 from bdprem_stan.data.formula import matrix
 from bdprem_stan.data.formula.bases import BASES
 from bdprem_stan.data.formula.variables import LOGICAL, Variables
@@ -108,6 +108,24 @@ class Design:
     def group(self) -> str | None:
         """The column of `frame` that identifies subjects. With none, each row is a subject."""
         return self.spec.group
+
+    @property
+    def has_people(self) -> bool:
+        """False if the subject's levels seem to be visits, rows, sites or the like."""
+        if self.group is None:
+            return True
+        spec, one_row = self.spec, len(self.subjects) == len(self.y)
+        others = [innermost(name, spec.factors) for name in spec.factors if spec.key(name)]
+        beside_people = any(names.is_person(name) and name != self.group for name in others)
+        if names.is_person(self.group):
+            return not (one_row and beside_people)
+        is_cell = len(spec.subject_columns) > 1 and self.group in spec.covariates()
+        return not (one_row or beside_people or is_cell or names.is_not_person(self.group))
+
+    @property
+    def subject_noun(self) -> str:
+        """What to call the subject's levels, in the plural."""
+        return "subjects" if self.has_people else f"levels of {':'.join(self.spec.subject_columns)}"
 
     def levels(self, block: Block) -> int:
         """How many levels have their own values of these random effects."""
@@ -334,12 +352,12 @@ class Design:
     @cached_property
     def digest(self) -> str:
         """A SHA-256 of the numbers that the model sees and the names of their terms."""
-        names = [self.alpha_terms, self.beta_terms, self.psi_terms, self.random_rate]
-        names += [[block.name, block.terms, block.correlated] for block in self._beyond_paper]
+        terms = [self.alpha_terms, self.beta_terms, self.psi_terms, self.random_rate]
+        terms += [[block.name, block.terms, block.correlated] for block in self._beyond_paper]
         arrays = [self.y, self.X, self.H, self.W, self.offset, self.subject]
         arrays += [level for factor, level in self.rows.levels.items() if factor != SUBJECT]
-        names, arrays = [*names, *self._known], [*arrays, *self._known.values()]
-        return _digest(names, arrays + [block.matrix for block in self._beyond_paper])
+        terms, arrays = [*terms, *self._known], [*arrays, *self._known.values()]
+        return _digest(terms, arrays + [block.matrix for block in self._beyond_paper])
 
     @property
     def _beyond_paper(self) -> list[Block]:
@@ -371,7 +389,9 @@ class Design:
 
     def describe(self) -> str:
         """The sizes, the rows dropped and why, how bands were read, and the reference levels."""
-        subjects = f" from {len(self.subjects):,} subjects ({self.group})" if self.group else ""
+        subjects = f" from {len(self.subjects):,} {self.subject_noun}" if self.group else ""
+        if self.group:
+            subjects += f" ({self.group})" if self.has_people else " (the subject factor)"
         sizes = [
             f"{len(self.alpha_terms)} in the mean",
             f"{sum(len(b.terms) for b in self.rows.effects_of('mean'))} random",

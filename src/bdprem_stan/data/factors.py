@@ -8,7 +8,7 @@ from itertools import chain, combinations
 import numpy as np
 import pandas as pd
 
-from bdprem_stan.data import limits
+from bdprem_stan.data import limits, names
 from bdprem_stan.data.columns import fold
 from bdprem_stan.data.formula.terms import Bar
 from bdprem_stan.data.subjects import find_subjects, number_subjects
@@ -45,6 +45,21 @@ def name_factors(formulas: Sequence[Sequence[Bar]]) -> tuple[Factors, dict[Bar, 
     return factors, named
 
 
+def innermost(name: str, factors: Factors) -> str:
+    """The column that a factor's levels are of: person, in site:person as in person:site."""
+    if name in factors[name]:
+        return name
+    shared = set(chain(*(columns for other, columns in factors.items() if other != name)))
+    return min(
+        reversed(factors[name]),
+        key=lambda column: (
+            bool(names.PLACE.fullmatch(column)) and not names.is_person(column),
+            column in shared,
+            not names.VISIT.fullmatch(column),
+        ),
+    )
+
+
 def matching_factor(name: object, factors: Factors) -> str | None:
     """The factor with this name, these columns as in site:person, or this innermost column."""
     columns = set(map(fold, str(name).split(":")))
@@ -53,6 +68,7 @@ def matching_factor(name: object, factors: Factors) -> str | None:
         [own for own in factors if fold(own) == fold(name)],
         [own for own, each in factors.items() if set(map(fold, each)) == columns],
         [own for own, each in factors.items() if fold(each[-1]) == fold(name)],
+        [own for own in factors if fold(innermost(own, factors)) == fold(name)],
     ):
         if len(found) == 1:
             return found[0]

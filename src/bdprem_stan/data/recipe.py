@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bdprem_stan.data import limits, paper
-from bdprem_stan.data.factors import Factors, name_factors
+from bdprem_stan.data.factors import Factors, innermost, name_factors
 from bdprem_stan.data.formula import matrix
 from bdprem_stan.data.formula.expressions import Learned
 from bdprem_stan.data.formula.response import Response
@@ -108,7 +108,7 @@ class Recipe:
 
     def key(self, factor: str) -> str:
         """What a factor is called among the rows' levels."""
-        return SUBJECT if factor == (self.subject or next(iter(self.factors))) else factor
+        return SUBJECT if factor == self._subject else factor
 
     @property
     def identifiers(self) -> list[str]:
@@ -116,9 +116,18 @@ class Recipe:
         return list(dict.fromkeys(chain(*self.factors.values())))
 
     @property
+    def _subject(self) -> str | None:
+        return self.subject or next(iter(self.factors), None)
+
+    @property
+    def subject_columns(self) -> tuple[str, ...]:
+        """The columns whose combinations are the subjects."""
+        return self.factors[self._subject] if self._subject else ()
+
+    @property
     def group(self) -> str | None:
         """The column that identifies subjects, within any that they are nested in."""
-        return next((c[-1] for name, c in self.factors.items() if self.key(name) == SUBJECT), None)
+        return innermost(self._subject, self.factors) if self._subject else None
 
     @cached_property
     def _bars(self) -> dict[tuple[Regression, str | None], Bar]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bdprem_stan.data.bands import schemes
 from bdprem_stan.data.bands.labels import how_to_reword
-from bdprem_stan.data.columns import VISIT, distinct_labels, fold, from_codes
+from bdprem_stan.data.columns import distinct_labels, fold, from_codes
+from bdprem_stan.data.names import VISIT
 from bdprem_stan.data.reading.wording import Band, spell
 from bdprem_stan.errors import BdpremError, first_few
 

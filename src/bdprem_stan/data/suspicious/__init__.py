@@ -13,9 +13,10 @@ import pandas as pd
 from bdprem_stan.data.columns import is_category
 from bdprem_stan.data.design import Design
 from bdprem_stan.data.suspicious import bands, codes, heaps, responses, spellings, visits
+from bdprem_stan.data.suspicious.factors import doubtful_subject
 from bdprem_stan.data.suspicious.losses import lost_values
 
-__all__ = ["lost_values", "notices"]
+__all__ = ["doubtful_subject", "lost_values", "notices"]
 
 
 def notices(

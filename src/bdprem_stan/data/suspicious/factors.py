@@ -2,22 +2,42 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
 
+from bdprem_stan.data import names
 from bdprem_stan.data.design import Design, assemble
+from bdprem_stan.data.factors import innermost
+from bdprem_stan.data.suspicious.keys import Columns, cells, repeats
+from bdprem_stan.errors import joined
 
-SITE = re.compile(
-    r"(?:.*[\W_]|study)?(?:site|cent(?:er|re)|clinic|hospital|practice|facility|school|village"
-    r"|country|region|cohort|study|trial|cluster)(?:[\W_]?(?:no|nr|num|number|id|code|name))?",
-    re.IGNORECASE,
-)
-"""The name of a column within which identifiers often restart."""
+
+def doubtful_subject(design: Design) -> Iterator[str]:
+    """The factor with the most levels is the subject by default, but may lie within the person."""
+    spec = design.spec
+    if design.has_people or len(spec.factors) < 2:
+        return
+    own = {
+        name: innermost(name, spec.factors)
+        for name, level in _levels(design).items()
+        if cells(level) < len(design.subjects) == cells(level, design.subject)
+    }
+    people = [name for name in own if names.is_person(own[name])]
+    people = people or [name for name in own if not names.is_not_person(own[name])]
+    if people:
+        person = max(people, key=lambda name: len(design.labels[name]))
+        why = " (one for each row)" if len(design.subjects) == len(design.y) else ""
+        yield (
+            f"The subject is taken to be {spec.subject!r}, as the grouping factor with the most "
+            f"levels{why}. So D_beta is the variance between its levels, and loo leaves out one "
+            f"of them at a time. If the people are the levels of {person!r}, give "
+            f"subject={person!r} (--subject {person}). To keep the choice, give "
+            f"subject={spec.subject!r}."
+        )
 
 
 def without_contrast(design: Design) -> Iterator[str]:
@@ -32,61 +52,96 @@ def without_contrast(design: Design) -> Iterator[str]:
     for one, other in combinations(design.rows.random, 2):
         a, b = design.factor_name(one), design.factor_name(other)
         alike = one.regression is other.regression and set(one.terms) & set(other.terms)
-        if alike and _cells(levels[a], levels[b]) == design.levels(one) == design.levels(other):
+        if alike and cells(levels[a], levels[b]) == design.levels(one) == design.levels(other):
             yield (
                 f"{a!r} and {b!r} group the rows in the same way, so the data give only the sum "
                 f"of their variances in the {one.regression.noun}. Take one of them out."
             )
 
 
-def restarting(design: Design, visits: pd.DataFrame) -> str | None:
-    """A notice if two factors are written as crossed, and only together tell the visits apart.
+def restarting(design: Design, columns: Columns, times: list[np.ndarray]) -> str | None:
+    """A notice if factors are written as crossed, and only together tell the visits apart.
 
-    `visits` has the codes of the columns that are named as times, if there are any.
+    `times` has the codes of the columns that are named as times, if there are any.
     """
-    columns = {name: (name,) for name in design.spec.identifiers} | dict(design.spec.factors)
-    levels = _levels(design)
-    pairs = list(combinations(levels, 2))
-    for own in design.spec.factors.values():  # site:person in one place, and person in another
-        if own[1:] and design.spec.factors.get(own[-1]) == own[-1:] and own[0] not in levels:
-            levels[own[0]] = pd.factorize(design.frame[own[0]])[0]
-            pairs.append((own[0], own[-1]))
-    for pair in pairs:
-        site, person = sorted(pair, key=lambda name: not SITE.fullmatch(name))
-        named, both = bool(SITE.fullmatch(site)), (levels[site], levels[person])
-        nested = _cells(*both) in map(_cells, both)
-        if nested or all(columns[name][-1] != design.group for name in pair):
+    levels, factors = _levels(design), design.spec.factors
+    own = {name: innermost(name, factors) for name in factors}
+    sets = [each for size in (2, 3, 4) for each in combinations(levels, size)]
+    for name, (*outer, last) in factors.items():  # site:person in one place, person in another
+        plain = factors.get(last) == (last,) and (last == own[name] or names.is_person(last))
+        if outer and plain and outer[0] not in levels:
+            levels[outer[0]], own[outer[0]] = pd.factorize(design.frame[outer[0]])[0], outer[0]
+            sets.append((outer[0], last))
+    for each in sets:
+        if design.group not in map(own.get, each):
             continue
-        if when := list(visits.to_numpy().T) or _schedule(design, *both):
-            twice = min(_repeats(when, level) for level in both)
-            merged = twice > 0 and _repeats(when, *both) <= 0.1 * twice
-        else:  # with no sign of the visits, only a name can tell this from a crossed design
-            merged = named and _cells(*both) > 4 / 3 * _cells(levels[person])
-        if merged:
-            sign = "the same visit more than once" if when else "rows"
-            nesting = f"{site}/{person})" if named else "site/person), with the outer one first,"
-            return (
-                f"{site!r} and {person!r} are written as crossed, and a level of one then has "
-                f"{sign}, under different levels of the other. If the numbering of one restarts "
-                f"within the other, different people are merged: write (1 | {nesting} in every "
-                "formula."
-            )
+        *outer, person = sorted(each, key=lambda name: _depth(own[name], levels[name]))
+        codes = [levels[name] for name in (*outer, person)]
+        places = all(names.PLACE.fullmatch(own[name]) for name in outer)
+        if when := times or _schedule(design, *codes):
+            merged = _only_together(when, codes)
+        else:  # with no sign of the visits, only names can tell this from a crossed design
+            sites = all(names.SITE.fullmatch(own[name]) for name in outer[:1])
+            merged = sites and places and _splits(*codes)
+        if not merged:
+            continue
+        if places:
+            return _restart_notice(design, [*outer, person], bool(when), ordered=True)
+        items = any(names.ITEM.fullmatch(own[name]) for name in each)
+        if not (items or columns.has_trait(levels[person])):
+            return _restart_notice(design, [*outer, person], bool(when), ordered=False)
+    for site, part in permutations(factors, 2):
+        is_site = names.SITE.fullmatch(own[site]) or names.STRATUM.fullmatch(own[site])
+        if is_site and names.PART.fullmatch(own[part]) and _splits(levels[site], levels[part]):
+            return _restart_notice(design, [site, part], False, ordered=True)
     return None
 
 
-def _repeats(when: list[np.ndarray], *levels: np.ndarray) -> int:
-    """How many rows with a known time repeat the time and the levels of an earlier one."""
-    dated = np.all(np.array(when) >= 0, axis=0)
-    return int(dated.sum()) - _cells(*(each[dated] for each in (*when, *levels)))
+def _depth(column: str, level: np.ndarray) -> tuple[int, int]:
+    """Sorts factors from the outermost in: by their names, and then by their numbers of levels."""
+    if names.is_person(column):
+        return 3, level.max()
+    if names.SITE.fullmatch(column) or names.STRATUM.fullmatch(column):
+        return 0, level.max()
+    return 1 if names.is_not_person(column) else 2, level.max()
+
+
+def _only_together(when: list[np.ndarray], codes: list[np.ndarray]) -> bool:
+    """Whether it takes all of these factors to tell apart the rows at one time."""
+    left = repeats(when, *codes).sum()
+    fewer = (repeats(when, *some).sum() for some in combinations(codes, len(codes) - 1))
+    return all(twice > 0 and left <= 0.1 * twice for twice in fewer)
+
+
+def _splits(*codes: np.ndarray) -> bool:
+    """Whether many levels of the last factor are under several levels of the others."""
+    together = cells(*codes)
+    return together > 4 / 3 * cells(codes[-1]) and together > cells(*codes[:-1])
+
+
+def _restart_notice(design: Design, nested: list[str], dated: bool, *, ordered: bool) -> str:
+    path = dict.fromkeys(c for name in nested for c in design.spec.factors.get(name, (name,)))
+    sign = "the same visit more than once" if dated else "rows"
+    order = "" if ordered else ", with the outermost first,"
+    return (
+        f"{joined(map(repr, nested))} are written as crossed, and a level of one then has {sign}, "
+        "under different levels of another. If the numbering of one restarts within another, "
+        f"different people are merged: write (1 | {'/'.join(path)}){order} in every formula."
+    )
+
+
+def finest(design: Design) -> np.ndarray:
+    """Each row's level of the factor with the most levels."""
+    return max(_levels(design).values(), key=np.max)
 
 
 def by_finest(design: Design) -> Design:
     """The design in which the subject is the factor with the most levels, whose rows are visits."""
     levels = _levels(design)
-    finest = max(levels, key=lambda name: _cells(levels[name]))
-    if _cells(levels[finest]) == len(design.subjects):
+    most = max(levels, key=lambda name: cells(levels[name]))
+    if cells(levels[most]) == len(design.subjects):
         return design
-    spec = replace(design.spec, subject=finest)
+    spec = replace(design.spec, subject=most)
     return assemble(spec, design.frame, design.dropped, design.schemes)
 
 
@@ -94,14 +149,9 @@ def _schedule(design: Design, *levels: np.ndarray) -> list[np.ndarray]:
     """The covariate with the fewest values, if any, that tells apart the rows of each cell."""
     rows = len(design.y)
     codes = (pd.factorize(design.frame[name])[0] for name in design.spec.covariates(["mean"]))
-    apart = [c for c in codes if _cells(c) <= rows / 4 and _cells(c, *levels) == rows]
-    return sorted(apart, key=_cells)[:1] if _cells(*levels) < rows else []
+    apart = [c for c in codes if cells(c) <= rows / 4 and cells(c, *levels) == rows]
+    return sorted(apart, key=cells)[:1] if cells(*levels) < rows else []
 
 
 def _levels(design: Design) -> dict[str, np.ndarray]:
     return {name: design.rows.levels[design.spec.key(name)] for name in design.spec.factors}
-
-
-def _cells(*codes: np.ndarray) -> int:
-    """How many combinations of these codes occur."""
-    return int((~pd.DataFrame(dict(enumerate(codes))).duplicated()).sum())

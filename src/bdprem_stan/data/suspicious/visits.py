@@ -6,12 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
-from bdprem_stan.data.columns import VISIT, fold, name_rows
+from bdprem_stan.data import names
+from bdprem_stan.data.columns import fold, name_rows
 from bdprem_stan.data.design import Design
 from bdprem_stan.data.suspicious import factors
+from bdprem_stan.data.suspicious.keys import Columns, agreement, cells, is_schedule, repeats
+from bdprem_stan.errors import joined
 
-_SUBJECT = -1
+_MOST_KINDS = 30  # of rater or item, in a column that is not named like one
 
 
 def notices(design: Design, table: pd.DataFrame) -> Iterator[str]:
@@ -24,101 +28,135 @@ def notices(design: Design, table: pd.DataFrame) -> Iterator[str]:
             "between subjects comes from the prior alone. Check that it is the column that "
             "identifies subjects, or take the random effects out."
         )
-    headers = [str(header).strip() for header in table.columns]
-    times = [j for j, header in enumerate(headers) if VISIT.fullmatch(header)]
+    columns = Columns(table, design.spec)
+    times = columns.times(factors.finest(design))
     if len(design.spec.factors) > 1:
         yield from factors.without_contrast(design)
-        visits = _codes(table, times, design).drop(columns=_SUBJECT)
-        if restart := factors.restarting(design, visits):
+        if restart := factors.restarting(design, columns, [columns[j] for j in times]):
             yield restart
             return
         design = factors.by_finest(design)
-    keys = _codes(table, times, design)
-    repeated = keys.duplicated().to_numpy() & (keys >= 0).all(axis=1).to_numpy()
-    if (found := _site(design, table, headers, times, repeated)) is None:
-        yield from _repeated_visits(design, table, headers, times, repeated)
+    repeated = repeats([columns[j] for j in times], design.subject)
+    if (found := _site(design, columns, times, repeated)) is None:
+        yield from _repeated_visits(design, columns, times, repeated)
         return
     site, shared = found
+    outer = [name for name in design.spec.subject_columns if name != design.group]
+    nesting = "/".join([*outer, site, str(design.group)])
     yield (
         f"{shared:,} of the identifiers in {design.group!r} occur with more than one value of "
         f"{site!r}, and each is fitted as one subject. If the numbering restarts in each {site}, "
-        f"different people are merged: write (1 | {site}/{design.group}), or join the two columns "
-        "into one identifier."
+        f"different people are merged: write (1 | {nesting}), or join the columns into one "
+        "identifier."
     )
 
 
 def _site(
-    design: Design, table: pd.DataFrame, headers: list[str], times: list[int], repeated: np.ndarray
+    design: Design, columns: Columns, times: list[int], repeated: np.ndarray
 ) -> tuple[str, int] | None:
     """A column within which the identifiers seem to restart, and how many of them it splits.
 
     One that is named like a site need only split many. Any other must tell apart the rows that
-    share a subject and a time, and either order the table or go with a trait of the subject.
+    share a subject and a time, and be named like a place, order the table or go with a trait.
     """
-    named = [j for j, header in enumerate(headers) if factors.SITE.fullmatch(header)]
-    clashes = bool(times) and len(np.unique(design.subject[repeated])) >= 3
-    codes = _codes(table, list(range(len(headers))) if clashes else named, design)
-    modelled = set(map(fold, [*design.spec.outcomes, *design.spec.identifiers]))
+    subject, group, rows = design.subject, str(design.group), len(design.y)
+    named = columns.named(names.SITE)
+    if names.PART.fullmatch(group):
+        named += columns.named(names.STRATUM)
+    clashes = bool(times) and design.has_people and len(np.unique(subject[repeated])) >= 3
     modes = set(map(fold, design.spec.covariates(["reporting"])))
-    for j in dict.fromkeys([*named, *codes.columns[1:]]):
-        levels = codes[j].max() + 1
-        if j in times or fold(headers[j]) in modelled or levels > len(table) / 4:
+    for j in dict.fromkeys([*named, *(columns.others if clashes else [])]):
+        own, header = columns[j], columns.headers[j]
+        levels = own.max() + 1
+        if j in times or j not in columns.others or levels > rows / 4:
             continue
-        cells = codes.loc[codes[j] >= 0, [_SUBJECT, j]].drop_duplicates()
-        if not (shared := int((cells[_SUBJECT].value_counts() > 1).sum())):
+        spans = pd.Series(own[own >= 0]).groupby(subject[own >= 0]).nunique()
+        if not (shared := int((spans > 1).sum())):
             continue
-        parts = clashes and codes.duplicated([_SUBJECT, *times, j]).sum() <= 0.1 * repeated.sum()
+        when = [columns[k] for k in times]
+        parts = clashes and repeats(when, subject, own).sum() <= 0.1 * repeated.sum()
         if j in named:
-            if parts or shared > max(2, len(design.subjects) / 3):
-                return headers[j], shared
-        elif parts and 1.5 * len(cells) <= len(table):
-            in_blocks = np.count_nonzero(np.diff(codes[j])) < levels
-            traits = (
-                len(codes.drop_duplicates([_SUBJECT, j, k])) == len(cells)
-                and len(codes.drop_duplicates([_SUBJECT, k])) > len(design.subjects)
-                and len(codes.drop_duplicates([j, k])) > levels
-                for k in codes.columns[1:]
-                if k != j
-            )
-            if (in_blocks and fold(headers[j]) not in modes) or any(traits):
-                return headers[j], shared
+            if parts or shared > max(2, len(spans) / 3) or shared == len(design.subjects):
+                return header, shared
+        elif parts and names.PLACE.fullmatch(header):
+            return header, shared
+        elif parts and 1.5 * spans.sum() <= rows and not columns.has_trait(subject):
+            in_blocks = np.count_nonzero(np.diff(own)) < levels
+            asked = fold(header) in modes or names.ITEM.fullmatch(header)
+            if (in_blocks and not asked) or _goes_with_trait(subject, j, columns):
+                return header, shared
     return None
 
 
+def _goes_with_trait(subject: np.ndarray, j: int, columns: Columns) -> bool:
+    """Whether some column is fixed by the subject and column j together, and by neither alone."""
+    both, own = cells(subject, columns[j]), columns[j]
+    return any(
+        cells(subject, own, columns[k]) == both
+        and cells(subject, columns[k]) > cells(subject)
+        and cells(own, columns[k]) > cells(own)
+        for k in columns.others
+        if k != j
+    )
+
+
 def _repeated_visits(
-    design: Design, table: pd.DataFrame, headers: list[str], times: list[int], repeated: np.ndarray
+    design: Design, columns: Columns, times: list[int], repeated: np.ndarray
 ) -> Iterator[str]:
     """Two rows of a subject at one time or, where no column is named as a time, copied rows."""
-    same = f"the {design.group} and {' and '.join(headers[j] for j in times)}"
+    subject = design.subject
+    if times and repeated.any() and design.has_people:
+        times = times + _within_visits(subject, columns, times)
+        repeated = repeats([columns[j] for j in times], subject)
+    same = f"the {joined([str(design.group), *(columns.headers[j] for j in times)])}"
     if not times or repeated.mean() > 0.5 or (~repeated).sum() == len(design.subjects):
-        # Equal rows arise by chance, unless some column tells a subject's other rows apart.
         if not design.frame.duplicated().any():
             return
-        keys = _codes(table, list(range(len(headers))), design)
-        repeated, same = keys.duplicated().to_numpy(), "every value"
-        rest = keys[~repeated]
-        visits = (
-            j
-            for j, header in enumerate(headers)
-            if fold(header) not in map(fold, design.spec.outcomes)
-            and not rest.duplicated([_SUBJECT, j]).any()
-        )
-        if len(rest) < 2 * len(design.subjects) or next(visits, None) is None:
+        every = pd.DataFrame({j: columns[j] for j in range(len(columns.headers))})
+        repeated, same = every.duplicated().to_numpy(), "every value"
+        if not (repeated.any() and _beyond_chance(subject, columns, every, repeated)):
             return
     if repeated.any():
         yield (
             f"Some visits look duplicated: {same} of an earlier row recur in "
-            f"{name_rows(table.index[repeated])}. All are fitted; remove any that were "
+            f"{name_rows(columns.table.index[repeated])}. All are fitted; remove any that were "
             "entered twice."
         )
 
 
-def _codes(table: pd.DataFrame, positions: list[int], design: Design) -> pd.DataFrame:
-    """These columns as integers, by position, after the subject's."""
-    codes = {_SUBJECT: design.subject}
-    for j in positions:
-        try:
-            codes[j] = pd.factorize(table.iloc[:, j])[0]
-        except (TypeError, NotImplementedError):  # cells that are lists say nothing of visits
-            codes[j] = np.zeros(len(table), dtype=int)
-    return pd.DataFrame(codes)
+def _within_visits(subject: np.ndarray, columns: Columns, times: list[int]) -> list[int]:
+    """The columns that account for a visit's several rows, as its raters or its items do.
+
+    One that is not named so must tell most of them apart, which chance would hardly do.
+    """
+    keys, found = [columns[j] for j in times], []
+    items = columns.named(names.ITEM)
+    for j in dict.fromkeys([*items, *columns.others, *columns.identifiers]):
+        before = repeats(keys, subject).sum()
+        if not before:
+            break
+        own = columns[j] + 1  # the usual rater may be left blank
+        if j not in items and (own.max() > _MOST_KINDS or not columns.is_label(j)):
+            continue
+        parted = before - repeats(keys, subject, own).sum()
+        by_chance = bdtrc(parted - 1, before, 1 - agreement(own))
+        if parted and (j in items or (parted > before / 2 and by_chance < 0.01)):
+            keys.append(own)
+            found.append(j)
+    return found
+
+
+def _beyond_chance(
+    subject: np.ndarray, columns: Columns, every: pd.DataFrame, repeated: np.ndarray
+) -> bool:
+    """Equal rows arise by chance, unless a time or a measurement tells the other rows apart."""
+    rest = ~repeated
+    if rest.sum() < 2 * cells(subject):
+        return False
+    copies = every.value_counts().to_numpy()
+    doubled = len(copies) >= 10 and np.mean(copies == 2) >= 0.9
+    return any(
+        cells(subject[rest], columns[j][rest]) == rest.sum()
+        and (doubled or columns.is_measured(j) or is_schedule(subject, columns[j]))
+        for j in columns.others
+    )
