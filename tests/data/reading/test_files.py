@@ -13,7 +13,7 @@ import pytest
 
 from bdprem_stan import BdpremError, read_table
 from bdprem_stan.data import build_design, limits
-from bdprem_stan.data.reading import delimited
+from bdprem_stan.data.reading import delimited, files
 
 
 def assert_refused_in_little_memory(path, message):
@@ -159,3 +159,22 @@ def test_what_is_not_a_file(tmp_path):
     ]:
         with pytest.raises(BdpremError, match=message):
             read_table(source)
+
+
+def test_a_folder_is_named_as_one_where_opening_it_is_denied(tmp_path, monkeypatch):
+    def denied(*_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(type(tmp_path), "open", denied)
+    with pytest.raises(BdpremError, match="It is a folder"):
+        files.load(tmp_path)
+
+
+@pytest.mark.parametrize("code", ["raise ImportError('DLL load failed')", "import its_own_need"])
+def test_a_broken_reader_is_not_called_absent(tmp_path, monkeypatch, code):
+    (tmp_path / "broken_reader.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(BdpremError, match="installed but does not load"):
+        files.library("broken_reader", "broken-reader", "Stata")
+    with pytest.raises(BdpremError, match="pip install absent-reader"):
+        files.library("absent_reader.part", "absent-reader", "Stata")

@@ -36,6 +36,8 @@ def load(path: Path) -> tuple[str, bytes]:
     if re.match(r"[A-Za-z][A-Za-z0-9+]+:[/\\]", str(path)) and not path.exists():
         raise BdpremError("Only files on this computer are read. Download it and give its path.")
     try:
+        if path.expanduser().is_dir():  # to open one is a PermissionError on Windows
+            raise BdpremError("It is a folder. Give the path of the table itself.")
         with path.expanduser().open("rb") as file:
             if not file.seekable():
                 raise BdpremError("It is a stream. Save the table as a file and give its path.")
@@ -47,8 +49,6 @@ def load(path: Path) -> tuple[str, bytes]:
             return kind, stream.read(size)
     except FileNotFoundError:
         raise BdpremError(f"There is no such file. Looked for {path.absolute()}.") from None
-    except IsADirectoryError:
-        raise BdpremError("It is a folder. Give the path of the table itself.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise BdpremError(f"The gzip file is damaged ({error}). Copy it again.") from error
     except BdpremError:
@@ -115,9 +115,16 @@ def require_rows(rows: int, options: Options) -> None:
 
 def library(module: str, package: str, kind: str) -> ModuleType:
     """Import one of the readers in the `formats` extra."""
+    top = module.partition(".")[0]
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except (ImportError, OSError) as error:
+        absent = isinstance(error, ModuleNotFoundError) and error.name in (module, top)
+        if not absent:
+            raise BdpremError(
+                f"Reading {kind} files needs {package}, which is installed but does not load "
+                f"({error}). Repair or replace that installation, or save the table as CSV."
+            ) from error
         raise BdpremError(
             f"Reading {kind} files needs {package}. Run `pip install {package}`, or "
             '`pip install ".[formats]"` in your clone of bdprem-stan for every format.'
