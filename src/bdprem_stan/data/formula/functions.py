@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bdprem_stan.data.formula import foreign
 from bdprem_stan.data.formula.bases import BASES
 from bdprem_stan.data.formula.syntax import Node
-from bdprem_stan.errors import BdpremError, did_you_mean
+from bdprem_stan.errors import BdpremError
 
 TESTS: dict[str, Callable[..., Any]] = {
     "==": np.equal,
@@ -108,17 +110,31 @@ def function_name(node: Node) -> str:
 def check_calls(tree: Node) -> None:
     """Refuse a formula that names any other function."""
     left = tree.args[0] if tree.operators == ("~",) else None
-    for node in tree.walk():
+    additions = left.args[1:] if left and left.operators[:1] == ("|",) else ()
+    after_response = {node for each in additions for node in each.walk()}
+    for node in (node for node in tree.walk() if node.kind == "call"):
         if function_name(node) == INTERVAL and node is not left:
             raise BdpremError(
                 f"{node.text} can only be the whole of the left of ~. On the right, a column of "
                 "bands is a category."
             )
-        if node.kind == "call" and function_name(node) not in FUNCTIONS:
+        if advice := foreign.advice(node, after_response=node in after_response):
+            raise BdpremError(f"A formula cannot call {node.text}. {advice}")
+        if function_name(node) not in FUNCTIONS:
             raise BdpremError(
-                f"A formula cannot call {node.value}().{did_you_mean(node.value, FUNCTIONS)} "
+                f"A formula cannot call {node.value}().{_nearest(node.value)} "
                 "Anything else can be computed as a column of the data."
             )
+
+
+def _nearest(name: str) -> str:
+    """A sentence that offers the function of which this name is a slip, if it is of any."""
+    known = {each.casefold(): each for each in FUNCTIONS}
+    typed = name.rpartition("::")[2].casefold()
+    swapped = [each for each in known if sorted(each) == sorted(typed)]
+    if close := swapped or get_close_matches(typed, known, n=1, cutoff=0.75):
+        return f" Did you mean {known[close[0]]!r}?"
+    return " It can call only the transformations that the manual lists under Formulas."
 
 
 def arguments(call: Node, names: tuple[str, ...], needed: int = 0) -> tuple[Node, dict[str, Node]]:

@@ -101,6 +101,11 @@ def parse(text: str) -> Node:
         )
     parser = _Parser(text)
     tree = parser.expression(0, depth=0)
+    if re.match(rf"[,;]\s*(?:{_NAME}\s*=?\s*)?~", text[parser.next.start :]):
+        parser.fail(
+            "to end. Each regression has its own argument, such as reporting= or dispersion=. "
+            "Zero inflation is not supported"
+        )
     if parser.next.kind != "end":
         parser.fail("an operator such as + (a name with spaces goes in `backticks`)")
     return tree

@@ -52,6 +52,11 @@ def mean_formula(text: object) -> Formula:
         raise BdpremError(
             f"The formula needs the reported count on the left of ~, as in {_EXAMPLE}."
         )
+    if response.kind == "list":
+        raise BdpremError(
+            f"The left of ~ must be one count, but is {response.text}. Fit a model to each, or for "
+            "the two ends of a band write interval(low, high)."
+        )
     if response.kind not in ("name", "call"):
         raise BdpremError(
             f"The left of ~ must be one count, but is {response.text}. "
@@ -94,9 +99,14 @@ def _random_effects(nodes: list[Node]) -> tuple[Bar, ...]:
     """One bar for each factor. Brackets of a single term each are the same as one with ||."""
     found: dict[frozenset[str], Bar] = {}
     for node in nodes:
+        if len(node.args) > 2:
+            raise BdpremError(
+                f"({node.text}) needs plain terms before a single bar, such as 1 + wave. Effects "
+                "that are correlated between formulas are not supported."
+            )
         inner = _Expansion()
         terms = inner.with_intercept(node.args[0])
-        if inner.bars or inner.offsets or not terms or len(node.args) > 2:
+        if inner.bars or inner.offsets or not terms:
             raise BdpremError(f"({node.text}) needs plain terms before the bar, such as 1 + wave.")
         for name, columns in _factors(node.args[1], node):
             bar = Bar(name, columns, terms, node.operators == ("|",))
