@@ -262,3 +262,39 @@ def test_the_ends_of_bands_are_not_heaps_codes_or_zeros():
     assert labelled(capped, "interval(band, top=99) ~ 1").notices == ()
     (notice,) = labelled([*LIST, "99"]).notices
     assert "spike at 99" in notice
+
+
+@pytest.mark.parametrize("pair", [("6+", "10+"), ("5 or more", "More than 5"), ("2-9", "4-9")])
+def test_the_advice_on_bands_that_end_together_works(pair):
+    with pytest.raises(BdpremError, match="overlap") as error:
+        labelled(["0", *pair])
+    advice = str(error.value).split("as in ")[1].split(";")[0]
+    _, lower, upper = bands(labelled(["0", *pair], f"{advice} ~ 1"))
+    assert lower[1] + 1 == upper[0]
+
+
+@pytest.mark.parametrize("typed", [[(2, 3)], [(0, 1)], [(9, 10)], [(2, 3), (3, 4), (2, 5)]])
+def test_ranges_that_people_typed_among_exact_answers(typed):
+    exact = [0, 1, 2, 3, 4, 5, 6, 9, 12, 15] * 2
+    design = labelled([*map(str, exact), *(f"{low}-{high}" for low, high in typed)])
+    assert bands(design) == [*zip(exact, exact, strict=True), *typed]
+    assert written(design, 3)[: len(exact)] == [(3, 3)] * len(exact)
+
+
+def test_an_empty_upper_end_is_noticed_unless_it_is_a_top_band_or_censoring():
+    assert "1 or more, 2 or more" in ends([0, 1, 2, 3], [0, None, None, 5]).notices[0]
+    assert "0 or more" in ends([0, 1, 3], [None, 1, 5]).notices[0]
+    assert ends([1, 2, 3, 4, 1, 2, 3, 4], [1, 2, 3, 4, *[None] * 4]).notices == ()
+    waves = {"low": [0, 3, 0, 5, 0, 8], "high": [2, None, 4, None, 7, None]}
+    data = pd.DataFrame(waves).assign(wave=[1, 1, 2, 2, 3, 3])
+    assert build_design(data, "interval(low, high) ~ 1").notices == ()
+
+
+def test_a_level_with_no_upper_limit():
+    data = pd.DataFrame({"y": [1, 9, 9, 9], "arm": list("aabb"), "diary": [None] * 3 + [12]})
+    formula = "interval(y, top=9) ~ arm"
+    (notice,) = build_design(data, formula).notices
+    assert "no upper end for arm[b]." in notice
+    assert build_design(data, formula, recorded="diary").notices == ()
+    (notice,) = build_design(data.assign(y=9), formula).notices
+    assert "no upper limit on the mean" in notice

@@ -19,7 +19,7 @@ from bdprem_stan.data.columns import locate, name_cells, name_rows
 from bdprem_stan.data.formula.response import Response
 from bdprem_stan.data.formula.syntax import Node
 from bdprem_stan.data.missing import is_absent
-from bdprem_stan.data.reading.value_labels import labels_of
+from bdprem_stan.data.reading.value_labels import labels_by_visit, labels_of
 from bdprem_stan.data.reading.wording import Band, spell
 from bdprem_stan.data.recipe import Recipe
 from bdprem_stan.errors import BdpremError
@@ -73,7 +73,7 @@ def compute(spec: Recipe, frame: pd.DataFrame, table: pd.DataFrame) -> dict[str,
                 f"interval(factor({left.report.text}, levels=1:3, labels=c('0', '1-4', '5+')))."
             )
         if left.top is None or own or columns.is_category(report):
-            report = labels.worded(report, own)
+            report = _worded(report, own, table.loc[rows])
             read = labels.bands_of(report)
     if left.top is not None:
         report = _up_to(left.top, report, read)
@@ -94,6 +94,18 @@ def compute(spec: Recipe, frame: pd.DataFrame, table: pd.DataFrame) -> dict[str,
             )
         frame[spec.recorded] = spread(columns.to_counts(frame[spec.recorded][known]), known)
     return read
+
+
+def _worded(report: pd.Series, own: dict[str, str], table: pd.DataFrame) -> pd.Series:
+    """The reports as labels. Where stacked visits disagree on a code, each keeps its own."""
+    visit, each = labels_by_visit(table, locate(table, str(report.name))) if own else ("", {})
+    codes, visits = columns.distinct_labels(table[visit]) if visit else (np.array([-1]), [])
+    if (codes < 0).any() or not set(visits) <= set(each):
+        return labels.worded(report, own)
+    texts = np.empty(len(report), dtype=object)
+    for k, name in enumerate(visits):
+        texts[codes == k] = labels.worded(report[codes == k], each[name]).to_numpy(object)
+    return columns.to_category(pd.Series(texts, report.index, dtype=object, name=report.name))
 
 
 def _evaluated(spec: Recipe, node: Node, frame: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
@@ -206,8 +218,9 @@ def find_schemes(
     groups = schemes.strata(codes, by, len(frame))
     for rows in groups if left.is_labelled else ():
         where = " and ".join(f"{name} is {others[name].iloc[rows[0]]}" for name in by)
-        seen = schemes.distinct(low[rows], high[rows])
-        survey.refuse_overlaps(seen, read, left.report.label, where and f" where {where}")
+        if not schemes.own_ranges(low[rows], high[rows]):
+            seen = schemes.distinct(low[rows], high[rows])
+            survey.refuse_overlaps(seen, read, left.report.label, where and f" where {where}")
     for name in by:
         if name not in frame:
             frame[name] = others[name].array

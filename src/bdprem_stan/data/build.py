@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bdprem_stan.data import answers, columns, labels, paper, precision, suspicious
@@ -16,6 +17,7 @@ from bdprem_stan.data.formula.syntax import Node
 from bdprem_stan.data.missing import codes_by_column, complete_rows, explain, is_absent
 from bdprem_stan.data.reading import read_for_model
 from bdprem_stan.data.reading.places import has_places
+from bdprem_stan.data.reading.value_labels import labels_of
 from bdprem_stan.data.recipe import PARTS, Recipe, multiples
 from bdprem_stan.errors import BdpremError, require_choice
 
@@ -73,17 +75,20 @@ def build_design(
     measured = set(_measured(spec))
     frame = pd.DataFrame(index=raw.index)
     for name, column in ((name, raw[name]) for name in names):
+        present = np.ones(len(column), dtype=bool)
         if name in excused:
             present = ~is_absent(column, spec.missing_codes.get(name, []))
-            frame[name] = answers.spread(_clean(column[present], spec, measured).array, present)
-        else:
-            frame[name] = _clean(column, spec, measured).array
+        column = column[present]
+        if name in (*spec.left.labels, spec.recorded):
+            column = labels.as_counts(column, labels_of(table, columns.locate(table, name)))
+        clean = _clean(column, spec, measured).array
+        frame[name] = answers.spread(clean, present) if name in excused else clean
     if len(spec.factors) > 1:
         sizes = {name: len(number_levels(frame, own)[1]) for name, own in spec.factors.items()}
         spec = replace(spec, subject=subject or max(sizes, key=sizes.__getitem__))
     needed = [name for name in names if name not in excused or not excused[name].all()]
     losses = list(suspicious.lost_values(table, kept, needed, spec))
-    read = answers.compute(spec, frame, table)
+    read = answers.compute(spec, frame, table.loc[kept])
     schemes = answers.find_schemes(spec, frame, table.loc[kept], read)
     variables = spec.variables(frame, learning=True)
     try:

@@ -56,8 +56,9 @@ def locate(table: pd.DataFrame, name: str) -> int:
 
 def name_rows(index: pd.Index) -> str:
     """'row 3' or 'lines 2, 5 and 7 more', in the words of the table's own index."""
-    how = " (counted from 0)" * (index.name == POSITION)
-    return f"{_row_word(index)}{'s' * (len(index) != 1)} {first_few(index)}{how}"
+    how = " (counted from 0)" if index.name == POSITION else ""
+    plural = "" if len(index) == 1 else "s"
+    return f"{_row_word(index)}{plural} {first_few(index)}{how}"
 
 
 def name_cells(cells: pd.Series) -> str:
@@ -247,8 +248,9 @@ def to_counts(column: pd.Series) -> np.ndarray:
     ]
     for bad, kind, advice in faults:
         if total := int(bad.sum()):
+            counts = "counts" if total > 1 else "count"
             raise BdpremError(
-                f"{column.name!r} has {total:,} {kind} count{'s' * (total > 1)}: "
+                f"{column.name!r} has {total:,} {kind} {counts}: "
                 f"{name_cells(column[bad])}. {advice}"
             )
     return whole.astype(np.int64)

@@ -18,6 +18,7 @@ from bdprem_stan.data.factors import find_levels, innermost, number_levels
 from bdprem_stan.data.formula import matrix
 from bdprem_stan.data.formula.bases import BASES
 from bdprem_stan.data.formula.variables import LOGICAL, Variables
+from bdprem_stan.data.labels import warn_of_non_answers
 from bdprem_stan.data.missing import complete_rows, explain
 from bdprem_stan.data.precision import like_fitted
 from bdprem_stan.data.reading import read_for_model
@@ -187,14 +188,16 @@ class Design:
             raise BdpremError("The model has no grouping factor, so it has no subjects to look up.")
         covariates = self.spec.covariates(parts)
         factors = self.spec.factors
-        known = list(factors) * subjects if isinstance(subjects, bool) else subjects
+        known = list(factors) if subjects is True else subjects or []
         group = [column for name in known for column in factors[name]]
+        table = read_for_model(new_data)
         raw, _, _ = complete_rows(
-            read_for_model(new_data),
+            table,
             list(dict.fromkeys(covariates + group)),
             self.spec.missing_codes,
             refusal="New rows need a value in every column that the model uses.",
         )
+        warn_of_non_answers(self.spec, table, covariates)
         frame = pd.DataFrame(
             {name: self._conform(raw[name]).array for name in covariates}, raw.index
         )

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bdprem_stan.data.columns import fold, is_category, locate, name_cells
+from bdprem_stan.data.columns import distinct_labels, fold, is_category, label, locate, name_cells
+from bdprem_stan.data.labels import meaning
 from bdprem_stan.data.reading import read_for_model
 from bdprem_stan.data.reading.places import has_places, mark_places
-from bdprem_stan.data.reading.value_labels import EITHER, attach, labels_of
-from bdprem_stan.errors import BdpremError, first_few
+from bdprem_stan.data.reading.value_labels import EITHER, attach, attach_by_visit, labels_of
+from bdprem_stan.errors import BdpremError, first_few, joined, warn
 
 
 def from_wide(
@@ -72,7 +73,15 @@ def from_wide(
     for name, positions in sources.items():
         long[name] = _stack(table, positions).array[waves * len(table) + rows]
     repeated = {str(name): labels_of(kept, j) for j, name in enumerate(kept.columns)}
-    attach(long, repeated | {name: _value_labels(table, at) for name, at in sources.items()})
+    pooled, by_visit = {}, {}
+    for name, positions in sources.items():
+        own = [{} if j is None else labels_of(table, j) for j in positions]
+        disputed = _disputed(table, positions)
+        pooled[name] = _pooled([*own, {code: code for code in disputed if disputed[code]}])
+        if disputed:
+            by_visit[name] = dict(zip(map(label, labels), own, strict=True))
+    attach(long, repeated | pooled)
+    attach_by_visit(long, visit, by_visit)
     places = ["/".join(names) for names in origins]
     index = [f"{row} [{place}]" for row in table.index for place in places]
     long = long.set_axis(pd.Index(index, name="line" if table.index.name == "line" else "row"))
@@ -169,17 +178,45 @@ def _stack(table: pd.DataFrame, positions: list[int | None]) -> pd.Series:
                 "cannot be stacked. Label every value in both, or read the codes with "
                 "read_table(..., labels=False) or --no-labels."
             )
-    joined = pd.concat(parts) if parts else pd.Series(dtype=float)
-    return joined.reindex(pd.RangeIndex(size * len(positions)))
+    whole = pd.concat(parts) if parts else pd.Series(dtype=float)
+    return whole.reindex(pd.RangeIndex(size * len(positions)))
 
 
-def _value_labels(table: pd.DataFrame, positions: Sequence[int | None]) -> dict[str, str]:
+def _pooled(labels: list[dict[str, str]]) -> dict[str, str]:
     """The labels of the stacked columns. A code that has several is given them all."""
     merged: dict[str, dict[str, None]] = {}
-    for position in positions:
-        for code, label in ({} if position is None else labels_of(table, position)).items():
-            merged.setdefault(code, {})[label] = None
-    return {code: EITHER.join(labels) for code, labels in merged.items()}
+    for each in labels:
+        for code, text in each.items():
+            merged.setdefault(code, {})[text] = None
+    return {code: EITHER.join(texts) for code, texts in merged.items()}
+
+
+def _disputed(table: pd.DataFrame, positions: Sequence[int | None]) -> dict[str, bool]:
+    """The codes whose meaning differs between visits, and whether one leaves each unlabelled."""
+    numeric = [j for j in positions if j is not None and table.dtypes.iloc[j].kind in "iuf"]
+    labels = {j: labels_of(table, j) for j in numeric}
+    if not any(labels.values()):
+        return {}
+    seen = {j: set(distinct_labels(table.iloc[:, j])[1]) for j in numeric}
+    found, examples = {}, []
+    for code in _pooled(list(labels.values())):
+        texts = {j: labels[j].get(code) for j in numeric if code in seen[j] or code in labels[j]}
+        meanings = {meaning(code, text): j for j, text in reversed(texts.items())}
+        if len(meanings) > 1 and any(code in seen[j] for j in numeric):
+            found[code] = None in texts.values()
+            uses = (
+                f"{repr(texts[j]) if texts[j] else 'unlabelled'} in {table.columns[j]!r}"
+                for j in sorted(meanings.values())
+            )
+            examples.append(f"{code} is {joined(uses)}")
+    if examples:
+        warn(
+            f"The value labels differ between visits: {'; '.join(examples[:3])}. interval() reads "
+            "each visit by its own labels, and takes a code with no label as the count itself, but "
+            "missing_codes holds for every visit. If that is not what you mean, recode or label "
+            "the wide columns first."
+        )
+    return found
 
 
 def _merge_orders(orders: list[list[Any]]) -> list[Any]:

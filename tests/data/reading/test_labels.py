@@ -2,13 +2,14 @@
 
 import argparse
 import copy
+import warnings
 
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
-from bdprem_stan import BdpremError, Model, from_wide, read_table
+from bdprem_stan import BdpremError, BdpremWarning, Model, from_wide, read_table
 from bdprem_stan.cli import model_options
 from bdprem_stan.data import Design, build_design
 from bdprem_stan.data.reading.value_labels import stated
@@ -144,3 +145,93 @@ def test_the_command_line_reads_labels(labelled):
     _, model = model_options.load_model(args)
     assert model.design.dropped == {"missing code in school": 2}
     assert any("88 = 'None'" in notice for notice in model.notices)
+
+
+def ends(design):
+    return list(zip(design.y.tolist(), design.upper.tolist(), strict=True))
+
+
+def test_each_visit_is_read_by_its_own_labels(labelled):
+    labels = {"a": {2: "2+", 88: "None"}, "c": {4: "4 or more", 88: "Zero"}}
+    path = labelled(labels, a=[88, 1, 2], b=[2, 4, 7], c=[2, 88, 4])
+    with pytest.warns(BdpremWarning, match=r"2 is '2\+' in 'a' and unlabelled in 'b'; 4 is[^;]*$"):
+        long = from_wide(path, {"y": ["a", "b", "c"]}, visits=[0, 6, 12])
+    right = [(0, 0), (2, 2), (2, 2), (1, 1), (4, 4), (0, 0), (2, np.inf), (7, 7), (4, np.inf)]
+    assert ends(build_design(long, "interval(y) ~ 1")) == right
+    assert ends(build_design(long[:2:-1], "interval(y) ~ 1")) == right[:2:-1]
+    with pytest.raises(BdpremError, match=r"'2\+ \| 2'"):
+        build_design(long.drop(columns="visit").query("y < 4"), "interval(y) ~ 1")
+
+
+def test_labels_that_head_a_codebooks_rows(labelled):
+    path = labelled({"y": {1: "1 to 3", 4: "4 to 6", 7: "7 or more"}}, y=COUNTS)
+    with pytest.raises(BdpremError, match=r"1 = '1 to 3'.*2 \(row 3\).*leave interval\(\) out"):
+        build_design(path, "interval(y) ~ 1")
+    with warnings.catch_warnings(action="error"):
+        assert Model(path, "y ~ 1").design.y.tolist() == COUNTS
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["INAP.", "N.I.U. (not in universe)", "Does not apply", "Not eligible", "Proxy", "No data"],
+)
+def test_a_zero_that_is_no_answer(labelled, label):
+    path = labelled({"y": {0: label}}, y=COUNTS)
+    assert f"0 = {label!r}" in about_labels(path)[0]
+    with pytest.raises(BdpremError, match="missing_codes"):
+        build_design(path, "interval(y) ~ 1")
+
+
+@pytest.mark.parametrize("label", ["Non-drinker", "Did not drink", "No meals skipped"])
+def test_a_zero_that_is_a_count(labelled, label):
+    assert not about_labels(labelled({"y": {0: label}}, y=COUNTS))
+
+
+@pytest.mark.parametrize("label", ["7 & over", "7 or upwards", "7 (top-coded)", "7 oder mehr"])
+def test_the_wordings_of_a_top_code(labelled, label):
+    assert about_labels(labelled({"y": {7: label}}, y=COUNTS))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["0 cups", "1 cup", "2 cups", "3 cups"], ["No days", "One day", "Two days", "Three days"]],
+)
+def test_every_count_spelled_out(labelled, labels):
+    design = build_design(labelled({"y": dict(enumerate(labels))}, y=[3, 0, 1, 2]), "y ~ 1")
+    assert (design.y.tolist(), design.notices) == ([3, 0, 1, 2], ())
+
+
+@pytest.mark.parametrize(
+    "labels", [{0: "0 months", 6: "6 months"}, {1: "1 Male", 2: "2 Female"}, {1: "1st", 2: "2nd"}]
+)
+def test_visits_and_numbered_groups_stay_categories(labelled, labels):
+    assert read_table(labelled({"x": labels}, x=list(labels)))["x"].dtype == "category"
+
+
+def test_codes_that_share_a_label(labelled):
+    path = labelled({"y": {1: "0", 2: "1-5", 3: "6+", 4: "6+", 8: "0"}}, y=[1, 2, 3, 4, 8])
+    right = [(0, 0), (1, 5), (6, np.inf), (6, np.inf), (0, 0)]
+    assert ends(build_design(path, "interval(y) ~ 1")) == right
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ C(x)", "x ~ 1"])
+def test_a_non_answer_is_named_until_it_is_declared(labelled, formula):
+    path = labelled({"x": {5: "Refused"}}, y=COUNTS, x=[1, 2, 3, 4, 5, 1, 2, 3])
+    assert "5 = 'Refused'" in about_labels(path, formula)[0]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        Model(path, formula, missing_codes={"x": [5]})
+        Model(path, "y ~ 1")
+    assert [str(each.message)[:17] for each in caught] == ["Rows were dropped"]
+
+
+def test_a_non_answer_in_new_rows(labelled):
+    design = build_design(pd.DataFrame({"y": COUNTS, "x": range(8)}), "y ~ x")
+    with pytest.warns(BdpremWarning, match=r"no answer: 99 \(row 2\)"):
+        design.encode(labelled({"x": {99: "Refused"}}, x=[1, 99]))
+
+
+@pytest.mark.parametrize("term", ["I(sex == 2)", "ifelse(1 < sex, 1, 0)", "I(sex %in% 2)"])
+def test_a_code_in_place_of_its_label(labelled, term):
+    path = labelled({"sex": {1: "man", 2: "woman"}}, y=COUNTS, sex=[1, 2] * 4)
+    with pytest.raises(BdpremError, match=r"'woman'.*value labels"):
+        build_design(path, f"y ~ {term}")

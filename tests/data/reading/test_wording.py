@@ -28,6 +28,8 @@ SPELLINGS = {
     ): "10+|10 +|10 or more|>=10|≥ 10|10 or more times|10 drinks or more|at least 10|10 plus"
     "|10 and over|10 & up|ten or more|[10,Inf)|[10.0, inf)|5. 10+|10+ (heavy)|\uff11\uff10\uff0b",
     (11, inf): "more than 10|over 10|>10|above 10|Greater than ten|(10,Inf]|6. >10",
+    (7, 9): "7, 8, or 9|7, 8 or 9 days|7 or 8 or 9|7, 8, 9|seven, eight, and nine",
+    (30, 30): "All 30 days|On all 30 days|all of the 30 days|Every day (all 30 days)",
     (1000, inf): "1,000+|[1e+03,Inf)",
 }
 
@@ -66,6 +68,25 @@ def test_units_must_agree():
     assert not wording.in_other_units(["No drinks", "1 glass", "2-3 glasses a day", "4+ daily"])
     for pair in [("1-3 a month", "1-2 a week"), ("1-10 cigarettes", "1-2 packs")]:
         assert set(wording.in_other_units(["Never", *pair])) == set(pair)
+
+
+@pytest.mark.parametrize(
+    "period", ["a semester", "per term", "this year", "annually", "a shift", "each visit", "ever"]
+)
+def test_any_other_period_is_not_a_month(period):
+    labels = ["Never", f"1-2 times {period}", f"3-4 times {period}"]
+    assert list(wording.read(labels).values()) == [(0, 0), (1, 2), (3, 4)]
+    assert not wording.in_other_units(labels)
+    assert wording.in_other_units([*labels, "5+ times a month"])
+
+
+@pytest.mark.parametrize("things", ["meals skipped", "missing teeth", "doses refused", "skipped"])
+def test_things_skipped_are_counted_and_questions_skipped_are_not(things):
+    counts = {f"No {things}": (0, 0), f"1-2 {things}": (1, 2), f"3 or more {things}": (3, inf)}
+    lost = dict.fromkeys(["Skipped", "Refused", "Missing"], wording.NO_ANSWER)
+    assert wording.read([*counts, *lost]) == counts | lost
+    codes = ["97 missing", "98 missing", "99 system missing", "96 legitimate skip", "90-95 refused"]
+    assert wording.non_answers(codes) == codes
 
 
 @settings(derandomize=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from bdprem_stan.data import limits
 from bdprem_stan.data.columns import distinct_labels, from_codes, name_cells, to_category
 from bdprem_stan.data.formula.syntax import quote
-from bdprem_stan.data.labels import is_count
+from bdprem_stan.data.labels import headings, is_count
 from bdprem_stan.data.reading import numbers, wording
 from bdprem_stan.data.reading.value_labels import EITHER
 from bdprem_stan.data.reading.wording import Band
@@ -33,8 +33,9 @@ def worded(column: pd.Series, value_labels: dict[str, str]) -> pd.Series:
     codes, texts = distinct_labels(column)
     named = {text: value_labels[text] for text in texts if text in value_labels}
     bare = max((float(text) for text in texts if text not in named), default=-np.inf)
+    read = wording.read(each for label in value_labels.values() for each in label.split(EITHER))
     for code, label in list(named.items()):
-        found = set(wording.read(label.split(EITHER)).values())
+        found = {read[each] for each in label.split(EITHER)}
         band = found.pop() if len(found) == 1 else wording.UNCLEAR
         if isinstance(band, str):
             if is_count(numbers.parse(code, "."), label):
@@ -47,8 +48,22 @@ def worded(column: pd.Series, value_labels: dict[str, str]) -> pd.Series:
                 "code, or give those that are no answer in missing_codes."
             )
         named[code] = label.split(EITHER)[0]
+    _refuse_headings(column, {text: value_labels[text] for text in texts if text in value_labels})
     merged, levels = pd.factorize(pd.Index([named.get(text, text) for text in texts]))
     return from_codes(merged[codes], levels, column)
+
+
+def _refuse_headings(column: pd.Series, named: dict[str, str]) -> None:
+    labels = {float(code): label for code, label in named.items()}
+    for code, (low, high) in headings(labels, np.unique(column.to_numpy(float))).items():
+        inside = column[column.between(low, high) & ~column.isin(labels)].drop_duplicates()
+        raise BdpremError(
+            f"Column {column.name!r} has the label {numbers.spell(code)} = {labels[code]!r}, but "
+            f"also counts in that range that have no label: {name_cells(inside)}. If the column "
+            "holds exact counts, and the labels only head a codebook's table, leave interval() "
+            "out. If those cells are no answer, give them in missing_codes. If only some rows are "
+            "bands, use interval(low, high)."
+        )
 
 
 def bands_of(column: pd.Series) -> dict[str, Band]:

@@ -66,7 +66,8 @@ class Schemes:
             many = len(self.labels) > _MOST_SHOWN
             shown = {repr(k): b for k, b in self.labels.items() if not (many and k.isdigit())}
             width = max(map(len, shown), default=0)
-            lines.append(f"Labels{', other than plain numbers,' * many} were read as:")
+            which = "Labels, other than plain numbers," if many else "Labels"
+            lines.append(f"{which} were read as:")
             lines += [f"  {label:<{width}}  {spell(band)}" for label, band in shown.items()]
         elif bands := wide(distinct(low, high)):
             lines.append(f"Bands: {first_few(map(spell, bands), _MOST_SHOWN)}")
@@ -130,7 +131,24 @@ def only_touch(bands: list[Band]) -> bool:
 
     Were 1-5 and 5-10 from two lists, then 6-10 or 1-4 would be seen too.
     """
-    return all(first[1] == second[0] for first, second in overlaps(bands))
+    exact = {low for low, high in bands if low == high}
+    pairs = overlaps(bands)
+    if any(_among_exact(band, exact) for pair in pairs for band in wide(list(pair))):
+        return False
+    return all(first[1] == second[0] for first, second in pairs)
+
+
+def _among_exact(band: Band, exact: set[int]) -> bool:
+    """Whether exact reports lie at both ends of a band, or beyond it, as on no list of boxes."""
+    return {*band} <= exact or sum(count > band[1] for count in exact) > 1
+
+
+def own_ranges(low: np.ndarray, high: np.ndarray) -> bool:
+    """Whether most people gave a number, and the rest ranges of their own, which may overlap."""
+    exact = set(low[low == high].tolist())
+    bands = wide(distinct(low, high))
+    unlisted = sum(_among_exact(band, exact) for band in bands)
+    return bool(np.mean(low == high) > 0.75) and 2 * unlisted > len(bands)
 
 
 def strata(codes: Mapping[str, np.ndarray], names: tuple[str, ...], rows: int) -> list[np.ndarray]:

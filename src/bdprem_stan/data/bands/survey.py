@@ -40,13 +40,15 @@ def refuse_overlaps(seen: list[Band], labels: dict[str, Band], name: str, where:
         return
     said = {band: label for label, band in labels.items()}
     first, second = pairs[0]
-    changed, meant = second, (int(min(first[1], second[1])) + 1, second[1])
-    if meant[0] > meant[1]:
+    if second[1] > first[1]:
+        changed, meant = second, (int(first[1]) + 1, second[1])
+    else:
         changed, meant = first, (first[0], second[0] - 1)
     quoted = first_few(f"{said[a]!r} and {said[b]!r}" for a, b in pairs)
-    raise BdpremError(
+    message = (
         f"Bands of {name!r} overlap{where}: {quoted}. Which of them holds {second[0]}? To say what "
         f"one means, {how_to_reword(name, said[changed], spell(meant))}"
-        + " If they come from different questionnaires, add a column that says which."
-        * (not schemes.only_touch(seen))
     )
+    if not schemes.only_touch(seen):
+        message += " If they come from different questionnaires, add a column that says which."
+    raise BdpremError(message)

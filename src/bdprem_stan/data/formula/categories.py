@@ -9,6 +9,7 @@ import pandas as pd
 
 from bdprem_stan.data import limits
 from bdprem_stan.data.columns import label, name_cells
+from bdprem_stan.data.reading.numbers import is_number
 from bdprem_stan.errors import BdpremError, did_you_mean, first_few
 
 
@@ -36,9 +37,10 @@ def find(name: str, wanted: list[str], levels: list[str]) -> list[str]:
         known |= {"FALSE": "0", "False": "0", "TRUE": "1", "True": "1"}
     for level in wanted:
         if level not in known and rounded(level) not in known:
-            raise BdpremError(
-                f"{name!r} has no level {level!r} in the rows used.{did_you_mean(level, levels)}"
-            )
+            advice = did_you_mean(level, levels)
+            if is_number(level) and not any(map(is_number, levels)):
+                advice += " Where a file's value labels have replaced its codes, give the label."
+            raise BdpremError(f"{name!r} has no level {level!r} in the rows used.{advice}")
     return [known[level if level in known else rounded(level)] for level in wanted]
 
 

@@ -14,11 +14,29 @@ from bdprem_stan.data.columns import is_category, name_rows, to_numbers
 from bdprem_stan.data.formula import functions
 from bdprem_stan.data.formula.bases import BASES
 from bdprem_stan.data.formula.functions import arguments, function_name
-from bdprem_stan.data.formula.syntax import Node
-from bdprem_stan.errors import BdpremError
+from bdprem_stan.data.formula.syntax import Node, quote
+from bdprem_stan.data.reading.numbers import is_number
+from bdprem_stan.errors import BdpremError, first_few
 
 Learned = dict[str, list[Any]]
 """What the fitted rows decided, by the text of the expression: levels, or constants."""
+
+_COMPARISONS = [(operator,) for operator in ("==", "!=", "<", "<=", ">", ">=")]
+
+
+def _refuse_labels(test: Node, columns: list[pd.Series]) -> None:
+    """A category that has words among its levels cannot be compared with a number."""
+    for column in filter(is_category, columns):
+        levels = list(column.cat.categories)
+        if not all(map(is_number, levels)):
+            name = quote(str(column.name))
+            raise BdpremError(
+                f"{test.text} compares a category with a number. The levels of {column.name!r} are "
+                f"{first_few(map(repr, levels), 12)}, and in a Stata, SPSS or SAS file such value "
+                f"labels replace the codes. Name the levels, as in {name} == {levels[-1]!r} or "
+                f"{name} %in% c(...), or keep the codes with read_table(..., labels=False) or "
+                "--no-labels."
+            )
 
 
 class Expressions(ABC):
@@ -104,7 +122,9 @@ class Expressions(ABC):
             for one, other in (node.args, node.args[::-1]):
                 if other.kind == "string":
                     return self._among(one, other) == (node.operators == ("==",))
-        bare = (self.frame[arg.value] for arg in node.args if arg.kind == "name")
+        bare = [self.frame[arg.value] for arg in node.args if arg.kind == "name"]
+        if node.operators[:1] in _COMPARISONS and any(arg.kind != "name" for arg in node.args):
+            _refuse_labels(node, bare)
         if name in ("as.numeric", "as.integer") and any(map(is_category, bare)):
             raise BdpremError(
                 f"{node.text} could mean a category's labels or, as in R, their positions. "

@@ -97,7 +97,8 @@ def meaning(column: Column, variables: Variables) -> str:
         text, levels = _name(factor, variables), variables[factor.node].levels
         if factor.contrast:
             text += f" against {levels[0]!r}"
-        text += "[TRUE]" * bool(factor.truth)
+        if factor.truth:
+            text += "[TRUE]"
         for node in factor.node.walk():
             constants = variables.learned.get(node.text, []) if node.kind == "call" else []
             constants = variables.learned.get(f"breaks of {node.text}", constants)

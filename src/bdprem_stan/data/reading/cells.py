@@ -26,8 +26,9 @@ _MISSING_NUMBER = DOUBTFUL | {f".{letter}" for letter in string.ascii_lowercase}
 NON_ANSWER = re.compile(
     r"refus|decline[d ]|prefer not|missing|unknown|n.t know|not (know|applic|asked|answer)"
     r"|no (answer|response)|skip|unsure|not (sure|stated|reported|recorded|given|avail|spec)"
+    r"|inapplicable|not in (the )?universe|out of universe|n.t apply|not (ascert|interview|collect)"
     r"|n.t (remember|recall)|rather not|^(d[/.]?k|n[/.]?[ak]|dk/\w+|[di][nd]k|unkn?|nask|asku|navu?"
-    r"|pnt[as]|\?+)\.?$",
+    r"|niu|iap|inap|pnt[as]|\?+)\.?$",
     re.IGNORECASE,
 )
 TOTAL = re.compile(r"(grand |sub[- ]?)?totals?:?\s*(\(.*\)|,?\s*n\s*=.*)?:?", re.IGNORECASE)

@@ -14,8 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bdprem_stan.data import limits
-from bdprem_stan.data.reading import files, numbers, single, value_labels
-from bdprem_stan.data.reading.cells import NON_ANSWER, tidy
+from bdprem_stan.data.reading import files, numbers, single, value_labels, wording
+from bdprem_stan.data.reading.cells import tidy
 from bdprem_stan.data.reading.frames import is_na_value
 from bdprem_stan.data.reading.options import Options, option
 from bdprem_stan.data.reading.times import as_times, format_name
@@ -154,6 +154,35 @@ def _by_code(labels: dict[Any, str], stored: str) -> dict[Any, str]:
     }
 
 
+def _spelled(labels: dict[Any, str]) -> int:
+    """How many labels only spell out their codes, as 1 = "1" and 2 = "2 days" do.
+
+    With other units than times, the codes must run on as counts do, and not as doses or visits.
+    """
+    own = {numbers.spell(code): label for code, label in labels.items()}
+    plain = {k for k in own if re.fullmatch(rf"{re.escape(k)}(\+| times?| or more)?", own[k])}
+    bands = wording.read(own.values())
+    counts = {k for k, label in own.items() if label.startswith(k) and _is_at(bands[label], k)}
+    running = 2 * sum(str(int(k) + 1) in own for k in counts) >= len(counts)
+    if running and not wording.in_other_units(own.values()):
+        return len(plain | counts)
+    return len(plain)
+
+
+def _is_at(band: wording.Band | str, code: str) -> bool:
+    """Whether a band is this count, or this count or more."""
+    return not isinstance(band, str) and str(band[0]) == code and band[1] in (band[0], np.inf)
+
+
+def _banded(labels: dict[Any, str]) -> bool:
+    """Whether each label is a range that holds its code, so that the column is no category."""
+    bands = wording.read(labels.values())
+    return all(
+        not isinstance(band := bands[label], str) and band[0] <= code <= band[1]
+        for code, label in labels.items()
+    )
+
+
 def _apply_labels(
     name: str, values: NDArray[Any], labels: dict[Any, str], options: Options
 ) -> tuple[Any, dict[str, str]]:
@@ -169,26 +198,24 @@ def _apply_labels(
     used = {code: labels[code] for code in codes if code in labels}
     if not used:
         return values, by_code
-    non_answers = [code for code, label in used.items() if NON_ANSWER.search(label)]
+    unanswered = wording.non_answers(labels.values())
+    non_answers = [code for code, label in used.items() if label in unanswered]
     listed = first_few(f"{numbers.spell(code)} = {label!r}" for code, label in used.items())
 
     answers = {code: label for code, label in used.items() if code not in non_answers}
-    # Labels such as 0 = "none", 1 = "1", 2 = "2 times" only spell out the number.
-    spelled = sum(
-        bool(re.match(rf"{re.escape(numbers.spell(code))}(\+| times?| or more)?$", label))
-        for code, label in answers.items()
-    )
+    spelled = _spelled(answers)
     # One label that gives another number, as 8 = "0" does, shows that the codes are only codes.
     agree = all(value_labels.stated(label)[0] in (None, code) for code, label in answers.items())
     is_quantity = len(used) < len(codes) or not answers or (agree and 2 * spelled > len(answers))
     if values.dtype != object and is_quantity:
-        if non_answers:
+        # A model says this itself, of the codes that it fits and that were not declared to it.
+        if non_answers and options.most_rows is None:
             options.doubts.append(
                 f"Column {name!r} was kept as numbers, with its labelled values ({listed}). "
                 f"The file does not declare {first_few(map(numbers.spell, non_answers))} missing: "
                 "declare such codes, or they are fitted as real values."
             )
-        elif len(answers) > 1 and not spelled:
+        elif len(answers) > 1 and len(used) < len(codes) and not (spelled or _banded(answers)):
             bare = first_few(numbers.spell(code) for code in codes if code not in used)
             options.doubts.append(
                 f"Column {name!r} was kept as numbers, because it has labels ({listed}) but none "

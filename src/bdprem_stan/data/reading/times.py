@@ -78,5 +78,6 @@ def _stata_days(values: NDArray[np.float64], unit: str | None) -> NDArray[np.flo
 def clock(seconds: float) -> str:
     """A time of day or a duration as hours, minutes and seconds. The hours may pass 24."""
     whole, micro = divmod(round(abs(seconds) * 1e6), 10**6)
-    text = f"{'-' * bool(seconds < 0)}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+    sign = "-" if seconds < 0 else ""
+    text = f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
     return f"{text}.{micro:06}" if micro else text

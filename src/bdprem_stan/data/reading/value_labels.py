@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from bdprem_stan.data.reading import numbers
+from bdprem_stan.data.reading import numbers, wording
 
 EITHER = " | "  # Parts the labels of a code that has several, in columns that were stacked.
-_KEY = "value_labels"
+_KEY, _BY_VISIT = "value_labels", "value_labels_by_visit"
 _WORDS = {
     "none|never|zero|nil|not at all": 0,
     "once|one": 1,
@@ -26,12 +27,15 @@ _BOUND = re.compile(
 )
 _BAND = re.compile(
     rf"^\s*(?:[-\u2013/]|to|or)\s*(?:{_NUMBER.pattern})|\+|\bplus\b"
-    r"|\b(?:or|and) (?:more|over|above|higher|greater|older|up|less|fewer|under|below)\b",
+    r"|(?:\b(?:or|and)|[&/]) ?"
+    r"(?:more|over|above|higher|greater|older|up|upwards?|beyond|less|fewer|lower|under|below)\b"
+    r"|[<>\u2264\u2265]|\b(?:top.?cod|capp|censor|truncat|max|at least|upwards)"
+    r"|\b(?:mehr|m[a\u00e1]s|mais|meer|mer|pi\u00f9|fler)\b",
     re.IGNORECASE,
 )
 
 
-class _Shared(dict[str, dict[str, str]]):
+class _Shared(dict[str, Any]):
     """pandas copies `attrs` at every step, which for a survey's labels would take minutes."""
 
     def __deepcopy__(self, memo: Any) -> _Shared:
@@ -55,6 +59,33 @@ def labels_of(table: pd.DataFrame, position: int) -> dict[str, str]:
     return {numbers.spell(code): str(label) for code, label in found.items()}
 
 
+def attach_by_visit(
+    table: pd.DataFrame, visit: str, labels: Mapping[str, dict[str, dict[str, str]]]
+) -> None:
+    """Keep each visit's own labels too, for the stacked columns whose visits disagree."""
+    table.attrs.pop(_BY_VISIT, None)
+    if labels:
+        table.attrs[_BY_VISIT] = _Shared({name: [visit, each] for name, each in labels.items()})
+
+
+def labels_by_visit(table: pd.DataFrame, position: int) -> tuple[str, dict[str, dict[str, str]]]:
+    """The column of visits and each visit's labels, or none if they agree or that column went."""
+    visit, labels = table.attrs.get(_BY_VISIT, {}).get(table.columns[position], ("", {}))
+    return (visit, labels) if visit in table.columns else ("", {})
+
+
+def shared_labels(labels: Mapping[str, str]) -> dict[str, str]:
+    """The levels such as `Other (3)` and `Other (98)`, each with the label that they share."""
+    stems = {
+        level: level.removesuffix(f" ({code})")
+        for code, each in labels.items()
+        for level in each.split(EITHER)
+        if level.endswith(f" ({code})")
+    }
+    uses = Counter(stems.values())
+    return {level: stem for level, stem in stems.items() if uses[stem] > 1}
+
+
 def stated(label: str) -> tuple[float | None, bool]:
     """The number with which a label begins, if any, and whether it is only the end of a band."""
     bound = _BOUND.match(label)
@@ -63,4 +94,4 @@ def stated(label: str) -> tuple[float | None, bool]:
         return None, False
     named = (n for words, n in _WORDS.items() if first[0].lower() in words.split("|"))
     value = next(named, numbers.parse(first[0], max(numbers.proven_marks([first[0]]), default=".")))
-    return value, bool(bound or _BAND.search(rest[first.end() :]))
+    return value, bool(bound or _BAND.search(rest[first.end() :]) or wording.is_bound(label))

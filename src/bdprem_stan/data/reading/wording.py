@@ -40,12 +40,23 @@ _PHRASES = {
     r"\b(?:to|through|thru)\b|\.\.+|--|[\u2010-\u2015\u2212~]": "-",
     r"\b(?:and|but)\b": "&",
     r"\bor\b": "/",
-    r"^(?:from|exactly|only|just|on)\b|\bonly$|\binclusive$": "",
+    r"^(?:(?:from|exactly|only|just|on|all(?: of)?(?: the)?)\b ?)+|\bonly$|\binclusive$": "",
 }
-_SPAN = "(?:day|night|week|wk|fortnight|month|mo|year|yr)"
+_SPAN = (
+    "(?:hour|hr|day|night|weekend|week|wk|fortnight|month|mo|quarter|term|semester|trimester|season"
+    "|year|yr|lifetime|life)"
+)
+_ADVERBS = {
+    **{f"{span}ly": span for span in ("hour", "night", "week", "fortnight", "month", "quarter")},
+    **{"daily": "day", "yearly": "year", "annually": "year", "ever": "life"},
+}
+_SAME_SPAN = {"hr": "hour", "wk": "week", "mo": "month", "yr": "year", "annum": "year"}
+_SAME_SPAN |= {"lifetime": "life", "my life": "life", "your life": "life", "my lifetime": "life"}
 _PERIOD = re.compile(
-    rf"(?:\b(?:an?|per|each|every|(?:in|during|over|within)(?: the| an?)?(?: past| last)?)|/) ?"
-    rf"\b((?:\w+ )?{_SPAN})s?\b|\b(daily|weekly|monthly|yearly)\b"
+    r"(?:\b(?:an?|per|each|every|this|last|past"
+    r"|(?:in|during|over|within)(?: the| an?| this)?(?: past| last)?)|/) ?"
+    rf"\b((?:\w+ )?{_SPAN})s?\b|\b({'|'.join(_ADVERBS)})\b"
+    r"|(?:\b(?:per|each|every)|(?<=times )an?|(?<=once )an?|(?<=twice )an?) ([a-z]+)$"
 )
 _NUMBERING = re.compile(r"(?:[(\[]\w\w?[)\]]|(?:\d\d?|[a-z]) ?(?:[.:=](?=\D)|\)))\s*(?=[\w<>≤≥])")
 _END = r"\s*([-+]?(?:inf|\d+\.?\d*(?:e[-+]?\d+)?))\s*"
@@ -62,6 +73,7 @@ _COUNTED = re.compile(
     r"(?:x|time|occasion|day|night|drink|unit|glass|cigarette|partner|visit|episode|event|act"
     r"|seizure|fall|injection|person|people)(?:e?s)?"
 )
+_THINGS_LACKING = re.compile("skip|missing|refus|decline.|unknown")
 
 
 class _Reading(NamedTuple):
@@ -81,6 +93,7 @@ def spell(band: Band) -> str:
 def read(labels: Iterable[str]) -> dict[str, Band | str]:
     """Each label's band, or else the kind of its fault: DATE, NO_ANSWER or UNCLEAR."""
     found = {label: _read(_tidy(label)) for label in labels}
+    unanswered = non_answers(found)
     shared = Counter(_stems(each.words) for each in found.values() if each)
     bands: dict[str, Band | str] = {}
     for label, each in found.items():
@@ -88,13 +101,33 @@ def read(labels: Iterable[str]) -> dict[str, Band | str]:
         doubted = each and each.band[0] == each.band[1] and shared[_stems(each.words)] < 2
         if _DATED.fullmatch(_tidy(label)):
             bands[label] = DATE
-        elif NON_ANSWER.search(label):
+        elif label in unanswered:
             bands[label] = NO_ANSWER
         elif each is None or (doubted and not all(map(_COUNTED.fullmatch, each.words))):
             bands[label] = UNCLEAR
         else:
             bands[label] = each.band
     return bands
+
+
+def non_answers(labels: Iterable[str]) -> list[str]:
+    """The labels such as `Refused` and `99 missing`, but not those that count things skipped."""
+    marked = {label: found for label in labels if (found := NON_ANSWER.search(label))}
+    counts = {label: each for label in marked if (each := _read(_tidy(label)))}
+    words = {label: marked[label][0].casefold() for label in counts}
+    uses = Counter(words.values())
+    of_bands = {words[label] for label, each in counts.items() if each.band[0] < each.band[1]}
+
+    def is_answer(label: str) -> bool:
+        (low, high), word = counts[label].band, words[label]
+        if not _THINGS_LACKING.fullmatch(word):
+            return False
+        if uses[word] > 1 and (word in of_bands or (uses[word] > 2 and low < 50)):
+            return True
+        is_count = high == math.inf or _tidy(label).startswith("no ")
+        return is_count and len(counts[label].words) > 1
+
+    return [label for label in marked if not (label in counts and is_answer(label))]
 
 
 def in_other_units(labels: Iterable[str]) -> tuple[str, str] | None:
@@ -159,7 +192,8 @@ def _bracketed(opening: str, first: str, last: str, closing: str) -> _Reading | 
 def _phrase(text: str) -> _Reading | None:
     period = ""
     if per := _PERIOD.search(text):
-        period = (per[1] or per[2]).replace("daily", "day").removesuffix("ly")
+        period = per[1] or per[3] or _ADVERBS[per[2]]
+        period = _SAME_SPAN.get(period, period)
         text = f"{text[: per.start()]} {text[per.end() :]}"
     if re.match(rf"\d+ ?- ?{_WORD.pattern}", text):  # "1 - Twice" is a code and its label
         return None
@@ -186,7 +220,7 @@ def _band(symbols: str) -> Band | None:
     if not numbers:
         return None
     form, first, last = re.sub("[0-9]+", "n", symbols).replace(" ", ""), numbers[0], numbers[-1]
-    if re.fullmatch("n(?:(?:,n)*/n)?", form):
+    if re.fullmatch("n|n(?:[,/]n)*,?[/&]n|n(?:,n){2,}", form):
         return (first, last) if numbers == list(range(first, first + len(numbers))) else None
     low, high = first + form.startswith(">"), last - form.endswith("<n")
     if form in ("n+", "≥n", ">n"):

@@ -54,7 +54,7 @@ def notices(
     yield from visits.notices(design, table)
     yield from bands.notices(design)
     yield from heaps.heaping(design)
-    yield from responses.only_zeros(design, variables, private)
+    yield from responses.unbounded(design, variables, private)
     for each in identifiers:
         yield (
             f"{each.name!r} is used as a category, and has {len(each.levels)} levels in "

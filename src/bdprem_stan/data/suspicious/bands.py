@@ -47,9 +47,22 @@ def notices(design: Design) -> Iterator[str]:
             f"Bands overlap at their ends: {quoted}. A band includes both of its ends. If the "
             f"upper one is not meant to be in it, write {name} - 1 in interval()."
         )
-    if len(starts := [a for a, b in wide if b == np.inf]) > 3 and wide == seen:
+    yield from _empty_upper_ends(design, name)
+
+
+def _empty_upper_ends(design: Design, name: str) -> Iterator[str]:
+    """Some packages leave an exact report's upper end empty, which here means "or more"."""
+    low, exact = design.y, design.exact
+    rows = np.isinf(design.upper) & design.frame[design.spec.left.report.label].notna().to_numpy()
+    starts = np.unique(low[rows])
+    # A top band begins at one count in each questionnaire, and other censoring among exact counts.
+    lone = np.setdiff1d(starts, low[exact])
+    by = list(design.schemes.by) if design.schemes else []
+    most = len(design.frame[by].drop_duplicates()) if by else 1
+    unmatched = len(lone) > most and np.isin(low[rows], lone).mean() > 0.5
+    if unmatched or (rows.any() and starts[0] == 0):
         yield (
-            f"{name!r} is empty in {name_rows(design.frame.index[np.isinf(high) & (low > 0)])}, "
-            f"which are read as {first_few(f'{a} or more' for a in starts)}. If these reports are "
-            "exact, give them the same number at both ends."
+            f"{name!r} is empty in {name_rows(design.frame.index[rows])}, which are read as "
+            f"{first_few(f'{start} or more' for start in starts)}. If these reports are exact, "
+            "give them the same number at both ends."
         )

@@ -10,10 +10,9 @@ import pandas as pd
 from bdprem_stan.data.columns import label, locate, name_rows
 from bdprem_stan.data.design import Design
 from bdprem_stan.data.labels import compared
-from bdprem_stan.data.reading.cells import NON_ANSWER
 from bdprem_stan.data.reading.numbers import parse
 from bdprem_stan.data.reading.value_labels import labels_of
-from bdprem_stan.data.reading.wording import is_bound
+from bdprem_stan.data.reading.wording import is_bound, non_answers
 from bdprem_stan.errors import first_few
 
 # 66 to 99, 666 to 999 and so on; 96 to 98, 996 to 998 and so on; their negatives; and -7 to -9.
@@ -75,7 +74,8 @@ def missing_codes(column: pd.Series, design: Design, table: pd.DataFrame) -> Ite
 def _explained(name: str, design: Design, table: pd.DataFrame) -> list[float]:
     """The codes that the formula deals with, or whose value labels show them to be answers."""
     labels = labels_of(table, locate(table, name))
-    answers = [parse(code, ".") for code, text in labels.items() if not NON_ANSWER.search(text)]
+    unanswered = non_answers(labels.values())
+    answers = [parse(code, ".") for code, text in labels.items() if text not in unanswered]
     return [*answers, *compared(design.spec, name)]
 
 

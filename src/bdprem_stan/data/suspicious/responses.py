@@ -38,16 +38,40 @@ def exposures(design: Design, variables: Variables) -> Iterator[str]:
             )
 
 
-def only_zeros(design: Design, variables: Variables, private: set[str]) -> Iterator[str]:
-    """Levels, and combinations of levels that a term tells apart, with no count above zero."""
+def unbounded(design: Design, variables: Variables, private: set[str]) -> Iterator[str]:
+    """Levels whose mean has no lower limit, as all counts are 0, or none above, in an open band."""
     reports = design.reports
     positive = (reports.reported & (reports.high > 0)) | (reports.record > 0)
+    closed = np.isfinite(design.upper) | (reports.record >= 0)
     if not positive.any():
         yield f"Every count in {design.response!r} is zero, so the results will reflect the prior."
-        return
-    empty, named = [], np.zeros_like(positive)
+    elif levels := _levels_without(positive, design, variables, private):
+        yield (
+            f"Every count is zero for {levels}. The data set no lower limit on such a level's "
+            "mean, so its estimate depends on the prior. Consider merging it with another level."
+        )
+    if not closed.any():
+        yield (
+            f"Every report in {design.response!r} is in a band with no upper end, so the data set "
+            "no upper limit on the mean, and the results will reflect the prior."
+        )
+    elif levels := _levels_without(closed, design, variables, private):
+        yield (
+            f"Every report is in a band with no upper end for {levels}. The data set no upper "
+            "limit on such a level's mean, so its estimate depends on the prior. Consider merging "
+            "it with another level."
+        )
+
+
+def _levels_without(
+    wanted: np.ndarray, design: Design, variables: Variables, private: set[str]
+) -> str:
+    """The levels, and combinations of levels that a term tells apart, with none of these rows."""
+    if wanted.all():
+        return ""
+    empty, named = [], np.zeros_like(wanted)
     for cells in _cells(design, variables):
-        found = pd.Series(positive).groupby([codes for codes, _ in cells]).transform("any")
+        found = pd.Series(wanted).groupby([codes for codes, _ in cells]).transform("any")
         rows = ~found.to_numpy(bool)
         if (rows & ~named).any():
             places = np.column_stack([codes for codes, _ in cells])
@@ -57,12 +81,7 @@ def only_zeros(design: Design, variables: Variables, private: set[str]) -> Itera
             named |= rows
     for name in sorted(filter(None, private)):
         empty = [f"some levels of {name}" if f"{name}[" in term else term for term in empty]
-    if empty:
-        yield (
-            f"Every count is zero for {first_few(dict.fromkeys(empty))}. The data set no lower "
-            "limit on such a level's mean, so its estimate depends on the prior. Consider "
-            "merging it with another level."
-        )
+    return first_few(dict.fromkeys(empty))
 
 
 def _cells(design: Design, variables: Variables) -> list[list[tuple[np.ndarray, list[str]]]]:

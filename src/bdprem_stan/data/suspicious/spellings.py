@@ -13,7 +13,8 @@ from bdprem_stan.data.columns import is_category, name_rows
 from bdprem_stan.data.design import Design
 from bdprem_stan.data.formula.syntax import Node
 from bdprem_stan.data.formula.variables import Variable, declaration
-from bdprem_stan.data.reading.cells import NON_ANSWER, TOTAL
+from bdprem_stan.data.reading import wording
+from bdprem_stan.data.reading.cells import TOTAL
 from bdprem_stan.errors import first_few
 
 _WITH_UNIT = re.compile(r"\s*-?\d+(?:[.,]\d+)?\s*(?!(?:st|nd|rd|th)\b)[^\W\d]\D*")
@@ -41,7 +42,7 @@ def numbers_as_text(raw: pd.DataFrame, clean: pd.DataFrame, names: set[str]) -> 
 
 
 def non_answers(column: pd.Series) -> Iterator[str]:
-    if levels := [level for level in column.cat.categories if NON_ANSWER.search(level)]:
+    if levels := wording.non_answers(column.cat.categories):
         yield (
             f"Column {column.name!r} has levels that look like non-answers, and each is fitted as "
             f"a group. To leave them out, use missing_codes={{{column.name!r}: {levels[:5]}}}."
@@ -73,7 +74,7 @@ def similar(column: pd.Series, *, shown: bool) -> Iterator[str]:
             " and ".join(map(repr, each)) if shown else name_rows(first.index[first.isin(each)])
             for each in groups[:3]
         )
-        more = f"; and {len(groups) - 3} more" * (len(groups) > 3)
+        more = f"; and {len(groups) - 3} more" if len(groups) > 3 else ""
         yield (
             f"Column {column.name!r} has labels that differ only in case or spaces, leading zeros "
             f"or the like: {'; '.join(clashes)}{more}. They are kept apart; if they are the same, "
