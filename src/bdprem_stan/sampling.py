@@ -20,6 +20,7 @@ from .families import compose
 from .families.truncated import Truncated
 from .fit import diagnostics, truncation
 from .fit.fit import Fit
+from .fit.robust.notices import effect_warnings
 from .fit.split import prior_share
 from .fit.stopping import Stopping
 from .model.model import Model, check_recorded
@@ -33,6 +34,9 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
 
     With `warmup` and `adapt_delta` left alone, a Stan run that diverges or mixes badly is
     discarded and made again with a long warm-up and small steps. The provenance says so.
+
+    Each effect on the mean is then set beside what the data say when the model's variance rule is
+    not assumed. One that is far off, or whose interval is far too narrow, gets a warning.
 
     Args:
         model: The model, with its data and its prior.
@@ -75,9 +79,10 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
             )
             fit.provenance["mass_beyond_bounds"] = mass
             found += advice
+        found += effect_warnings(fit)
     for problem in found:
         warn(problem)
-    if split := prior_share(fit):  # no fault of the sampling, so it is not among the warnings
+    if split := prior_share(fit):  # true of every such model, so it is not among the warnings
         warn(split.sentence)
     return replace(fit, warnings=tuple(found))
 

@@ -28,7 +28,7 @@ class Fit:
         model: The model, with its rows and its prior.
         posterior: The draws, as in `posterior["alpha"]`.
         provenance: Versions, engine, seed, sampler settings, and hashes of data and program.
-        warnings: What was wrong with the sampling, in the words it was warned of.
+        warnings: What was wrong with the sampling, and any effect that the data do not bear out.
 
     Examples:
         >>> fit.converged, fit.provenance["seed"]

@@ -1,0 +1,1 @@
+"""Each effect on the mean, beside what the data say when the variance rule is not assumed."""
