@@ -61,3 +61,19 @@ def test_fitting_gives_the_notice_and_still_converges():
     assert prior_share(fit).sentence in [str(notice.message) for notice in notices]
     assert fit.converged
     assert not any("split" in warning for warning in fit.warnings)
+
+
+def test_one_record_among_many_rows_leaves_the_split_in_doubt():
+    rows = pd.DataFrame({"y": np.arange(1, 41), "record": [2] + [None] * 39})
+    model = quiet_model(rows, "y ~ 1", dispersion="~ 1", recorded="record")
+    logs = np.random.default_rng(1).normal(-1, 1, (2, 400, 1))
+    fit = fit_at(model, 400, alpha=np.log(MU), psi=logs[0], dispersion=logs[1])
+    assert prior_share(fit).sentence.startswith("With a report and a record above zero in only 1 ")
+
+
+def test_a_narrow_interval_is_not_called_weak():
+    model = quiet_model(ROWS, "y ~ 1", dispersion="~ 1")
+    psi = np.random.default_rng(1).normal(-4, 0.3, (400, 1))
+    sentence = prior_share(fit_at(model, 400, alpha=np.log(60), psi=psi, dispersion=1)).sentence
+    assert "put at under 1% of a typical report's variance" in sentence  # 0.04 in 160
+    assert "weakly" not in sentence

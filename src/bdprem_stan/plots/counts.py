@@ -55,6 +55,7 @@ def true_counts(
     reports = pd.Series(exact_reports(design))[design.reports.reported]
     averages = reports.groupby(design.subject[reports.index]).agg(lambda y: y.mean(skipna=False))
     axes = style.panels(ax, len(at), 3, (2.7, 2.1))
+    whose = "Subject's mean" if design.has_people else f"Mean of its {design.group}"
     shown: dict[str, Any] = {}
     for k, (panel, row) in enumerate(zip(axes, at, strict=True)):
         z, subject = draws[..., k].ravel(), design.subject[row]
@@ -62,9 +63,9 @@ def true_counts(
         heights = np.bincount((z - z.min()) // step) / (z.size * step)
         style.histogram(panel, z.min() + step * np.arange(len(heights)), heights)
         report, marks = _mark_report(panel, design, row, 0.66 if k == 0 else 1)
-        if not np.isnan(average := averages.get(subject, np.nan)):
+        if design.group and not np.isnan(average := averages.get(subject, np.nan)):
             look: Any = {"color": style.COLOURS[1], "linestyle": "--", "linewidth": 1.4}
-            marks["Subject's mean"] = panel.axvline(average, 0, 0.66 if k == 0 else 1, **look)
+            marks[whose] = panel.axvline(average, 0, 0.66 if k == 0 else 1, **look)
         shown = marks | shown
         stable = not np.isnan(stable_mean(draws[..., [k]] + 1).item())
         centre = f"mean Z = {z.mean():.1f}" if stable else f"median Z = {np.median(z):g}"

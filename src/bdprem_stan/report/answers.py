@@ -49,7 +49,7 @@ def in_words(design: Design) -> Iterator[str]:
         if design.group:
             whose = f", from {np.unique(design.subject[known]).size:,} of the {units(design)}"
         yield (
-            f"The column {design.spec.recorded} records the true count in {known.sum():,} of the "
+            f"The column “{design.spec.recorded}” holds the true count in {known.sum():,} of the "
             f"rows{whose}."
         )
         if (both := known & design.exact).any() and not banded:

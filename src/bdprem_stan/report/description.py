@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.evidence.same_rows import same_rows
 from ..data import Design
 from ..data.rows import SUBJECT
 from ..data.rows import Block as Effects
@@ -33,10 +34,11 @@ def subtitle(fits: Mapping[str, Fit]) -> str:
     families = joined(dict.fromkeys(fit.model.parts.title for fit in fits.values()))
     designs = [fit.model.design for fit in fits.values()]
     # Fits of one table can differ in their grouping factors, and so in their numbers of subjects.
-    sizes = {answers.size(d) for d in designs}
-    if len(sizes) > 1:
-        sizes = {answers.extent(d) for d in designs}
-    line = f"{families}, fitted to {sizes.pop() if len(sizes) == 1 else 'different sets of rows'}."
+    sizes = {answers.size(design) for design in designs}
+    size = sizes.pop() if len(sizes) == 1 else answers.extent(designs[0])
+    if not all(same_rows(designs[0], other) for other in designs[1:]):
+        size = "different sets of rows"
+    line = f"{families}, fitted to {size}."
     if any(d.is_paper and np.array_equal(d.y, simulated_clear()["partners"]) for d in designs):
         line += " The data are a simulated stand-in for the CLEAR trial."
     return line

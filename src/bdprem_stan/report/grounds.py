@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..data import Design
+from ..data import Design, names
+from ..data.factors import innermost
 from ..data.rows import SUBJECT
-from ..errors import first_few
+from ..errors import first_few, joined
 from ..fit.fit import Fit
 from ..fit.single_rows import differences_called_error
 from ..fit.split import FEW_RECORDS
@@ -26,10 +27,12 @@ def ground_of(fit: Fit) -> tuple[str, bool]:
     if reason := untrusted(fit):
         return reason, False
     if design.record is None:
+        several = sum(len(block.terms) for block in design.rows.effects_of("mean")) > 1
+        rest = ", once the random effects are allowed for" if several else ""
         return (
-            "The BDPREM calls all of a subject's variation beyond the Poisson reporting error. "
-            "Behaviour that truly varies from visit to visit looks the same in the reports, so "
-            "the share of misreporting and the true counts rest on this assumption."
+            "The BDPREM calls all of a subject's variation beyond the Poisson reporting error"
+            f"{rest}. Behaviour that truly varies from visit to visit looks the same in the "
+            "reports, so the share of misreporting and the true counts rest on this assumption."
         ), True
     poisson = "The true counts are taken to be Poisson about each row's mean."
     if gap := _gap(design):
@@ -57,7 +60,7 @@ def untrusted(fit: Fit) -> str | None:
             f"{gap}, and the model has {lack}. So real differences between people can be taken for "
             "reporting error, and the true counts can be far off."
         )
-    if not _repeats(design):
+    if _has_row_effects(design):
         return (
             f"Nearly every row has a random effect of its own, and the model has {lack}. So little "
             f"but {_SHAPE} tells real differences from reporting error, and the true counts can be "
@@ -68,17 +71,27 @@ def untrusted(fit: Fit) -> str | None:
 
 def _gap(design: Design) -> str | None:
     """How the mean's random effects fall short of giving each person a level of their own."""
-    if not any(block.factor == SUBJECT for block in design.rows.effects_of("mean")):
+    blocks, factors = design.rows.effects_of("mean"), design.spec.factors
+    if _has_row_effects(design) or any(
+        (block.factor == SUBJECT and are_subjects(design))
+        or names.is_person(innermost(design.factor_name(block), factors))
+        for block in blocks
+    ):
+        return None
+    if not blocks:
         return "The mean has no random effect for each person"
-    if _repeats(design) and not are_subjects(design):
-        return f"The rows with one {design.group} share a mean, though they may be different people"
-    return None
+    grouped = joined(design.factor_name(block) for block in blocks)
+    return f"The mean has random effects for {grouped}, whose rows may be of different people"
 
 
-def _repeats(design: Design) -> bool:
-    """Whether the innermost factor's levels often have several reports."""
-    levels = design.subject[design.reports.reported]
-    return bool(np.unique(levels).size < (1 - _FEW_REPEATS) * len(levels))
+def _has_row_effects(design: Design) -> bool:
+    """Whether the mean has a grouping factor whose levels seldom have more than one report."""
+    reported = design.reports.reported
+    return any(
+        np.unique(design.rows.levels[str(block.factor)][reported]).size
+        >= (1 - _FEW_REPEATS) * reported.sum()
+        for block in design.rows.effects_of("mean")
+    )
 
 
 def _pairs(design: Design) -> int:

@@ -1,25 +1,17 @@
 """What the page calls the levels of the innermost grouping factor.
 
-The model treats them as its subjects, but they may be visits, clinics or sampling units. They are
-called subjects only where their column's name says so, and otherwise by that name.
+The model treats them as its subjects, but they may be visits, clinics or sampling units. Those go
+by the name of their column.
 """
 
 from __future__ import annotations
 
-import re
-
 from ..data import Design
-
-_PEOPLE = re.compile(
-    r"(u?subj(ect)?|person|patient|participant|respondent|individual|pt)?"
-    r"[\W_]*(p?id|no|nr|num|number)?",
-    re.IGNORECASE,
-)
 
 
 def are_subjects(design: Design) -> bool:
-    """Whether the levels are known to be subjects."""
-    return design.group is not None and bool(_PEOPLE.fullmatch(design.group))
+    """Whether the levels are people, as far as the design shows."""
+    return design.group is not None and design.has_people
 
 
 def unit(*designs: Design) -> str:
@@ -38,8 +30,7 @@ def _unit(design: Design) -> str:
         return "row"
     if are_subjects(design):
         return "subject"
-    factor = next(name for name in design.spec.factors if not design.spec.key(name))
-    return f"level of {factor}"
+    return f"level of {':'.join(design.spec.subject_columns)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -11,31 +11,39 @@ from ..analysis.fits import within_budget
 from ..analysis.variance import source_draws
 from ..errors import joined
 from ..fit.fit import Fit
-from .blocks import EMPTY, Block, Opening, Table, Text, of_fits, share
+from .blocks import EMPTY, Block, Opening, Table, Text, number, of_fits, share
 from .grounds import ground_of
 from .units import units
 
 # Rows times draws. Past this the draws are thinned, which bounds the time that the page takes.
 CELLS = 3_200_000
 _MISREPORTING = "All misreporting"
+_FAR_BEYOND = 20  # times the variance of the reports
 _SCATTER = (
     "This counts how reports scatter about m times the true count, which they do even if events "
     "are only left out at random. It does not count the shift of their average by m."
 )
 
+Variances = dict[tuple[int, str], np.ndarray]
+
 
 def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """The shares of the variance, and what they rest on."""
     used = {name: within_budget(fit, CELLS, 200) for name, fit in fits.items()}
-    cells = {name: _shares(fit) for name, fit in used.items()}
+    variances = {name: _variances(fit) for name, fit in used.items()}
+    cells = {name: _shares(each) for name, each in variances.items()}
     frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY)
     frame = frame.sort_index(level="order", sort_remaining=False, kind="stable").droplevel("order")
     if len(frame) < 2:
         return
+    excess = {n: text for n, fit in fits.items() if (text := _excess(fit, variances[n]))}
     grounds: dict[tuple[str, bool], list[str]] = {}
     for name, fit in fits.items():
         if fit.model.parts.recall.errs:
-            grounds.setdefault(ground_of(fit), []).append(name)
+            ground, is_finding = ground_of(fit)
+            if name in excess:
+                ground, is_finding = f"{ground} {excess[name]}", False
+            grounds.setdefault((ground, is_finding), []).append(name)
     steps = []
     if any(fit.model.parts.recording.multiples for fit in fits.values()):
         steps.append("rounding")
@@ -54,6 +62,9 @@ def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
         yield Opening(Text(f"{of_fits(names, fits)}{said}{before}. {ground}"))
     for (ground, _), names in grounds.items():
         yield Text(of_fits(names, fits) + ground, "note")
+    for name, text in excess.items():
+        if not fits[name].model.parts.recall.errs:
+            yield Text(of_fits([name], fits) + text, "note")
     if len(frame.loc[frame.index.str.startswith(("Reporting", "False", "Bias"))]) < 2:
         frame = frame.drop(_MISREPORTING, errors="ignore")
     caption = (
@@ -67,8 +78,8 @@ def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     yield Table(caption + thinning(fits, used), frame.rename_axis("Source"))
 
 
-def _shares(fit: Fit) -> pd.Series:
-    """Each source's share under its place and name. Misreporting's total, if any, is last."""
+def _variances(fit: Fit) -> Variances:
+    """Each source's variance, summed over the rows, under its place and name."""
     design, family = fit.model.design, fit.model.parts
     spread = "Natural overdispersion" if family.count.is_true else "Overdispersion"
     sources = {
@@ -82,10 +93,28 @@ def _shares(fit: Fit) -> pd.Series:
     for factor in filter(None, design.rows.factors):
         sources[factor] = 3, f"Between levels of {factor}"
         sources[f"bias|{factor}"] = 7, f"Bias that differs by {factor}"
-    variances = {sources[name]: each for name, each in source_draws(fit, design.rows).items()}
+    return {sources[name]: each for name, each in source_draws(fit, design.rows).items()}
+
+
+def _excess(fit: Fit, variances: Variances) -> str | None:
+    """A sentence if the variance that is shared out is far beyond any in the data."""
+    design = fit.model.design
+    if not design.exact.all() or not design.y.var():
+        return None
+    times = np.median(np.sum(list(variances.values()), axis=0)) / len(design.y) / design.y.var()
+    if times < _FAR_BEYOND:
+        return None
+    return (
+        f"The model's variance is about {number(times, 2)} times that of the reports, so its "
+        "shares are ruled by counts far larger than those seen, and do not describe these data."
+    )
+
+
+def _shares(variances: Variances) -> pd.Series:
+    """Each source's share. Misreporting's total, if any, is last."""
     total = sum(variances.values())
     if errors := [each for (place, _), each in variances.items() if place >= 4]:
-        variances[8, _MISREPORTING] = np.sum(errors, axis=0)
+        variances = variances | {(8, _MISREPORTING): np.sum(errors, axis=0)}
     cells = {source: _share(each / total) for source, each in variances.items()}
     return pd.Series(cells).rename_axis(["order", "source"])
 
