@@ -10,6 +10,7 @@ from .. import plots
 from ..fit import truncation
 from ..fit.fit import Fit
 from ..plots.checks import slowest
+from . import doubts
 from .blocks import EMPTY, Block, Opening, Picture, Table, Text, alarm, of_fits, picture
 
 
@@ -26,11 +27,11 @@ def diagnostics(fits: Mapping[str, Fit]) -> Iterator[Block]:
     if sound := [name for name in fits if name not in troubled]:
         passes = Text(
             f"{of_fits(sound, fits)}{'Each' if sound[1:] else 'The'} fit passes the checks on "
-            "R-hat, effective sample size (ESS) and divergences."
+            "R-hat, effective sample size (ESS) and divergences, which concern the sampler and "
+            "not the model."
         )
         yield from (Opening(passes), passes)
-    for name, fit in fits.items():
-        yield from (alarm(of_fits([name], fits) + warning) for warning in fit.warnings)
+    yield from doubts.alarms(fits, lambda warning: not doubts.is_of_an_effect(warning))
     yield _overview(fits)
     for name, fit in fits.items():
         yield _traces(name, fit, 4 if len(fits) == 1 or name in troubled else 2)

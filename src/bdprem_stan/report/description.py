@@ -36,7 +36,8 @@ def subtitle(fits: Mapping[str, Fit]) -> str:
     # Fits of one table can differ in their grouping factors, and so in their numbers of subjects.
     sizes = {answers.size(design) for design in designs}
     size = sizes.pop() if len(sizes) == 1 else answers.extent(designs[0])
-    if not all(same_rows(designs[0], other) for other in designs[1:]):
+    first, *others = designs
+    if not all(np.array_equal(first.y, each.y) or same_rows(first, each) for each in others):
         size = "different sets of rows"
     line = f"{families}, fitted to {size}."
     if any(d.is_paper and np.array_equal(d.y, simulated_clear()["partners"]) for d in designs):

@@ -21,7 +21,7 @@ from ..fit.fit import Fit
 from ..plots.estimates import forest_size
 from ..plots.means import common_values, scenario_tables, time_and_arm
 from ..regressions import MEAN, REGRESSIONS
-from . import arms, support
+from . import arms, doubts, support
 from .blocks import EMPTY, Block, Table, Text, estimate, of_fits, picture, probability
 from .units import unit, units
 
@@ -53,6 +53,8 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
     levels = {name: ["Intercept"] if constant else level_terms(fits[name], part) for name in tables}
     carried = {name: cells(table.loc[levels[name]], 1) for name, table in tables.items()}
     tables = {name: table.drop(levels[name]) for name, table in tables.items()}
+    if regression is MEAN:
+        yield from doubts.caveats(fits)
     if regression.meaning:
         yield Text(regression.meaning)
     if regression.needs_records:
@@ -131,7 +133,7 @@ def _grounds(chosen: Mapping[str, Fit], fits: Mapping[str, Fit], part: str) -> I
                 "and not a finding."
             )
         else:
-            note = " ".join(support.doubts(fit, part))
+            note = " ".join(support.gaps(fit, part))
         notes.setdefault(note, []).append(name)
     yield from (Text(of_fits(names, fits) + note, "note") for note, names in notes.items() if note)
 

@@ -14,7 +14,7 @@ from ..data import Design
 from ..data.columns import label
 from ..errors import BdpremError, joined
 from ..fit.fit import Fit
-from . import arms, support
+from . import arms, doubts, support
 from .blocks import Block, Table, Text, of_some
 from .effects import Course, arm_contrasts, cautions, cells, of_typical, ratio_table, with_columns
 from .variation import CELLS, thinning
@@ -52,6 +52,8 @@ def effects(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> 
     found = [] if arm is None else list(_arms(fits, course, arm))
     if not any(isinstance(block, Table) for block in found):
         found += _terms(fits)
+    if found:
+        yield from doubts.caveats(fits)
     yield from found
     assumptions: dict[str, list[str]] = {}
     for name, fit in fits.items():
@@ -182,7 +184,7 @@ def _assumptions(fit: Fit, arm: str | None) -> Iterator[str]:
         if support.is_assumed(design, "false_reports"):
             yield "The effects also rest on the false reports that the prior assumes."
         else:
-            yield from support.doubts(fit, "false_reports")
+            yield from support.gaps(fit, "false_reports")
 
 
 def _of_bias(fit: Fit, arm: str | None) -> Iterator[str]:
@@ -190,9 +192,9 @@ def _of_bias(fit: Fit, arm: str | None) -> Iterator[str]:
     opening = "These are effects on the true counts, allowing for"
     if support.is_assumed(design, "bias"):
         yield f"{opening} the reporting bias that the prior assumes."
-    elif doubts := support.doubts(fit, "bias"):
+    elif gaps := support.gaps(fit, "bias"):
         yield f"{opening} a reporting bias that the records do not settle."
-        yield from doubts
+        yield from gaps
     else:
         yield f"{opening} the reporting bias that the model estimates."
     factors = [design.factor_name(block) for block in design.rows.effects_of("bias")]

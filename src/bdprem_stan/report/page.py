@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from . import (
     adequacy,
     convergence,
     description,
+    doubts,
     effects,
     findings,
     groups,
@@ -82,7 +84,9 @@ def write_report(
     with one_blas_thread(), atomic_path(path) as scratch:
         scratch.touch()  # an unwritable path is found before the work is done
         parts = {
-            "Read this first": notices.notices(chosen, identifiers),
+            "Read this first": chain(
+                doubts.alarms(chosen, doubts.is_of_an_effect), notices.notices(chosen, identifiers)
+            ),
             "Main findings": findings.effects(chosen, course, arm),
             "The model": description.model(chosen),
             "Estimates": effects.estimates(chosen),

@@ -37,7 +37,7 @@ def scarce(design: Design, block: Block, least: int) -> dict[str, int]:
     return found
 
 
-def doubts(fit: Fit, part: str) -> list[str]:
+def gaps(fit: Fit, part: str) -> list[str]:
     """Sentences on whatever of the bias, or of the false reports, the records do not determine."""
     design = fit.model.design
     block = design.rows.blocks[REGRESSIONS[part].coefficients]
