@@ -24,6 +24,10 @@ DIGESTS = {
         "c4722f6a647a5c67110ea4ebc24f51108d5663b5fc27c7eed6ded7ed031af8e8",
         "d8296908f1fbbb7ac7fc29b3c289a9b6317d4b49ea61c442c513c73a20f8db97",
     ),
+    "fit-3": (
+        "decc945e08763c7e1775b61715196a8cf5e985bb7385fd8de6e8f77cfae6a243",
+        "dfe1a384d0e3fdfd9f005443b55a1ba0cdd39917cde4b5f7b58715e0383e9983",
+    ),
 }
 
 
@@ -93,3 +97,8 @@ def test_a_stored_prior_of_format_3_keeps_its_factors():
     means = model.prior.table()["mean"].filter(like="D_beta")
     assert list(means.index)[1:] == ["D_beta[wave, wave]", "D_beta|site:person"]
     assert means.tolist() == pytest.approx([0.1498 / 0.887, 0.02571 / 0.887, 0.6087 / 4], rel=1e-3)
+
+
+def test_a_stored_fit_with_a_renamed_factor_has_its_own_name_again():
+    fit = load_fit(FORMATS / "fit-3.nc")
+    assert fit.summary().loc["D_beta|clinic/ward", "mean"] == pytest.approx(1.140001, abs=1e-6)

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import errno
 import os
+import platform
+import re
 import sys
 import tempfile
+import time
 import uuid
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,6 +20,15 @@ from .errors import BdpremError
 _JOB_CORES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
 _CGROUP = Path("/sys/fs/cgroup")
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LONGEST_ON_WINDOWS = 259  # characters in a path, by default
+# A scratch file is named for its machine and process. The second form is that of release 0.2.
+_SCRATCH = re.compile(
+    r"\.bd([0-9a-f]{6})([0-9a-f]{1,7})-[0-9a-f]{6}\.part|\..+\.[0-9a-f]{32}\.part"
+)
+_ABANDONED = 24 * 3600  # seconds, after which nobody is still writing a scratch file
+_MANY_FILES = 1000
+_swept_for_good: set[Path] = set()  # folders too large to list at every write
 
 
 def available_cores() -> int:
@@ -55,7 +68,7 @@ def _read(path: Path) -> str:
 def one_blas_thread() -> Iterator[None]:
     """Hold NumPy to one thread. It then stays inside any job's cores, and its sums keep one order.
 
-    Works as a decorator too.
+    Works as a decorator too. It has no hold on Apple's Accelerate, which NumPy uses on most Macs.
     """
     from threadpoolctl import threadpool_limits
 
@@ -64,18 +77,25 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def cache_dir() -> Path:
-    """A writable folder outside the package: $BDPREM_CACHE, the user's, or a temporary one."""
+    """A folder outside the package: $BDPREM_CACHE, the user's, or else a temporary one.
+
+    A folder with no room is given if it was chosen or there is no other, as it can still be read.
+    """
     import platformdirs
 
     chosen = os.environ.get("BDPREM_CACHE")
     folder = Path(chosen or platformdirs.user_cache_dir("bdprem-stan"))
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        return folder
-    if chosen:
-        raise BdpremError(f"BDPREM_CACHE is {chosen}, which cannot be written to. Choose another.")
-    return _private_temporary_folder()
+    try:
+        try_writing(folder)
+    except OSError as error:
+        if not chosen:
+            with suppress(OSError):
+                return _private_temporary_folder()
+        elif error.errno not in _NO_ROOM:
+            raise BdpremError(
+                f"BDPREM_CACHE is {chosen}, which cannot be written to. Choose another."
+            ) from None
+    return folder
 
 
 def _private_temporary_folder() -> Path:
@@ -103,13 +123,48 @@ def as_path(value: object) -> Path:
     return Path(os.path.expanduser(value))  # noqa: PTH111 (Path.expanduser raises on ~nobody)
 
 
+def try_writing(folder: Path) -> None:
+    """Make the folder, and raise an OSError if a small file cannot be written in it.
+
+    `tempfile` will not do: on Windows, older Pythons answer a refusal by trying names for hours.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    trial = _scratch_in(folder)
+    try:
+        with trial.open("xb") as file:
+            file.write(bytes(4096))
+    finally:
+        with suppress(OSError):
+            trial.unlink()
+
+
+def remedy(error: OSError, path: Path) -> str:
+    """What to do about a failure to write, replace or remove this file."""
+    on_windows = sys.platform == "win32"
+    if error.errno in _NO_ROOM:
+        return "Make room, or choose another path."
+    if isinstance(error, PermissionError) and (on_windows or os.path.lexists(path)):
+        return (
+            "If the file is open, close it in Excel or the program that has it open. Otherwise "
+            "choose another path."
+        )
+    longest = max(len(str(each.absolute())) for each in (path, _scratch_in(path.parent)))
+    if error.errno == errno.ENAMETOOLONG or (on_windows and longest > _LONGEST_ON_WINDOWS):
+        return "Choose a shorter path."
+    return "Choose another path."
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give a scratch path to write to, which becomes `path` only once it is whole and on disk."""
+    """Give a scratch path to write to, which becomes `path` only once it is whole and on disk.
+
+    Scratch files that killed processes left in that folder are removed first.
+    """
     target = as_path(path)
-    scratch = target.parent / f".{target.name[:100]}.{uuid.uuid4().hex}.part"
+    scratch = _scratch_in(target.parent)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        _sweep(target.parent)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
@@ -117,11 +172,50 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         raise BdpremError(
             f"Could not write {target}: {error.strerror or error}. Any earlier file there is "
-            "unchanged. Choose another path, or make room."
+            f"unchanged. {remedy(error, target)}"
         ) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _scratch_in(folder: Path) -> Path:
+    return folder / f".bd{_machine()}{os.getpid():x}-{uuid.uuid4().hex[:6]}.part"
+
+
+def _machine() -> str:
+    """A tag that processes share only if they can see each other, which containers cannot."""
+    name = platform.node()
+    with suppress(OSError):
+        name += str(Path("/proc/self/ns/pid").stat().st_ino)
+    return f"{zlib.crc32(os.fsencode(name)):08x}"[:6]
+
+
+def _sweep(folder: Path) -> None:
+    if folder in _swept_for_good:
+        return
+    names = []
+    with suppress(OSError):
+        names = os.listdir(folder)  # noqa: PTH208 (a Path for each of many files is slow)
+    if len(names) > _MANY_FILES:
+        _swept_for_good.add(folder)
+    for found in filter(None, map(_SCRATCH.fullmatch, names)):
+        with suppress(OSError):
+            path, machine, process = folder / found[0], found[1], found[2]
+            is_old = time.time() - path.stat().st_mtime > _ABANDONED
+            if is_old or (machine == _machine() and _has_ended(int(process, 16))):
+                path.unlink()
+
+
+def _has_ended(process: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(process).status() == psutil.STATUS_ZOMBIE)
+    except psutil.AccessDenied:
+        return False
+    except psutil.NoSuchProcess:
+        return True
 
 
 @contextmanager

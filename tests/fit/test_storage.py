@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from drawn_fits import drawn_fit
 from hypothesis import given
 from hypothesis import strategies as st
 from studies import study
@@ -111,3 +112,30 @@ def test_a_changed_byte_gives_the_same_fit_or_an_error(fit, saved, place, change
     except BdpremError:
         return
     assert loaded == fit
+
+
+@pytest.mark.parametrize(
+    ("names", "arrays"),
+    [
+        (["ward/bed", "ward_bed"], {"beta|ward_bed_", "beta|ward_bed"}),
+        (["site", "site_term"], {"beta|site", "beta|site_term_"}),
+        (["é" * 150, "a\tb"], {"beta|" + "é" * 100, "beta|a_b"}),
+    ],
+    ids=["slash", "clash", "long"],
+)
+def test_factors_whose_names_netcdf_cannot_take_are_saved(names, arrays, tmp_path):
+    data = study(subjects=12, visits=2)
+    data[names[0]], data[names[1]] = data["id"] % 3, (data["id"] % 4).map("w\0{}".format)
+    formula = "y ~ t + (1 | id) + (1 + t | `{}`) + (1 | `{}`)".format(*names)
+    fit = drawn_fit(data, formula, draws=10)
+    fit.save(tmp_path / "fit.nc")
+    assert load_fit(tmp_path / "fit.nc") == fit
+    assert {name for name in fit.idata["posterior"] if name.startswith("beta|")} == arrays
+
+
+def test_a_band_or_a_missing_report_is_no_observed_count():
+    data = pd.DataFrame({"low": [0, 0, 0, 3, 5], "high": [0, np.inf, 2, 3, np.inf]})
+    found = drawn_fit(data, "interval(low, high) ~ 1", draws=10).idata
+    np.testing.assert_array_equal(found["observed_data"]["y"], [0, np.nan, np.nan, 3, np.nan])
+    np.testing.assert_array_equal(found["constant_data"]["y_lower"], data["low"])
+    np.testing.assert_array_equal(found["constant_data"]["y_upper"], data["high"])

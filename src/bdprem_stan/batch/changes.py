@@ -27,13 +27,16 @@ def refuse_changes(folder: Folder, new: Record, models: dict[str, Record]) -> No
         for name, now in new["files"].items()
         if old["files"].get(name, now) != now
     ]
-    changes += ["seed"] * (old["seed"] != new["seed"]) + _settings_changed(before, after)
+    if old["seed"] != new["seed"]:
+        changes.append("seed")
+    changes += _settings_changed(before, after)
     changes = software + (changes or _model_changed(folder, before, models[after["model"]]))
+    reinstall = "To add to them, install what they were made with. " if software else ""
     raise BdpremError(
         f"{folder.path} holds {len(lost):,} finished tasks that no longer match the "
         f"{'installed software' if software else 'spec'}. Changed: "
         f"{first_few(changes, 8) or 'the number of replicates, or a model'}. They can still be "
-        f"collected. {'To add to them, install what they were made with. ' * bool(software)}"
+        f"collected. {reinstall}"
         "Use another --out, or --accept-changes (accept_changes=True) to set those results aside "
         "and run what is new."
     )

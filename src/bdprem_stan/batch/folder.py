@@ -25,7 +25,7 @@ from typing import Any
 from ..errors import BdpremError
 from ..model.model import Model
 from ..model.values import digest
-from ..runtime import as_path, atomic_path, file_lock
+from ..runtime import as_path, atomic_path, file_lock, remedy
 from .document import StrPath
 
 # A cell has its own true values where the truth's do not match its parameters by name. That takes
@@ -58,7 +58,7 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         raise BdpremError(
             f"Could not write in {path}: {error.strerror or error}. Finished tasks are kept. "
-            "Make room or choose another folder, and run again."
+            f"{remedy(error, Path(error.filename or path))} Then run again."
         ) from error
 
 

@@ -29,11 +29,15 @@ class _Worker:
         # The worker must import this copy of the package, and nothing from the current folder.
         home = str(Path(__file__).parents[2])
         paths = [os.environ.get("PYTHONPATH", ""), *([home] if "-packages" not in home else [])]
+        variables = {
+            "PYTHONPATH": os.pathsep.join(filter(None, reversed(paths))),
+            "VECLIB_MAXIMUM_THREADS": "1",  # the only hold on Apple's BLAS
+        }
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-c", _SERVE],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, reversed(paths)))},
+            env=os.environ | variables,
         )
         assert self.process.stdin is not None
         assert self.process.stdout is not None

@@ -73,7 +73,8 @@ class Status:
     def __repr__(self) -> str:
         tasks = self.tasks
         counts = ", ".join(f"{count:,} {state}" for state, count in self.counts.items())
-        lines = [f"{len(tasks):,} task{'s' * (len(tasks) != 1)} in {self.folder}: {counts}"]
+        noun = "task" if len(tasks) == 1 else "tasks"
+        lines = [f"{len(tasks):,} {noun} in {self.folder}: {counts}"]
         if doubtful := list(tasks.index[tasks["converged"].eq(False).fillna(False)]):
             lines.append(f"Done but not converged: tasks {first_few(doubtful, _MOST_SHOWN)}")
         queued = tasks[(tasks["state"] == "waiting") & tasks["job"].notna()]

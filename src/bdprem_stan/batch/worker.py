@@ -29,7 +29,7 @@ from ..fit.diagnostics import divergences
 from ..model.model import Model
 from ..report.tables import write_csv
 from ..runtime import one_blas_thread
-from .folder import Folder, Task, write_json
+from .folder import Folder, Task, write_json, writing
 from .planning import versions
 from .replicates import replicate
 from .software import code_digests, software_changes
@@ -75,8 +75,9 @@ def execute(folder: Folder, task: Task, cores: int) -> None:
             fit.save(folder.output(task, "nc"))
             kinds.append("nc")
     _require_software(cell)  # Modules and programs are read on first use, which may be just now.
-    for each in caught:
-        print(f"Warning: {each.message}")
+    with suppress(OSError):  # a full log must not cost the result, which has them too
+        for each in caught:
+            print(f"Warning: {each.message}")
     record = {
         "id": task.id,
         "summary": summary.to_dict("list"),
@@ -106,12 +107,13 @@ def _true_counts(fit: bdprem_stan.Fit, level: float) -> pd.DataFrame:
 
 def _attempt(folder: Folder, task: Task, cores: int) -> str | None:
     try:
-        folder.log(task).parent.mkdir(exist_ok=True)
-        with folder.log(task).open("ab") as log:
-            for stream in (1, 2):  # by descriptor, to catch what compiled code prints too
-                os.dup2(log.fileno(), stream)
-        when = datetime.now(UTC).isoformat(timespec="seconds")
-        print(f"Task {task.number} began on {gethostname()} at {when}, with seed {task.seed}.")
+        with writing(folder.log(task).parent):
+            folder.log(task).parent.mkdir(exist_ok=True)
+            with folder.log(task).open("ab") as log:
+                for stream in (1, 2):  # by descriptor, to catch what compiled code prints too
+                    os.dup2(log.fileno(), stream)
+            when = datetime.now(UTC).isoformat(timespec="seconds")
+            print(f"Task {task.number} began on {gethostname()} at {when}, with seed {task.seed}.")
         execute(folder, task, cores)
     except Exception as error:
         with suppress(OSError):  # the disk may be full

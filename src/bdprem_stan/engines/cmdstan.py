@@ -8,9 +8,9 @@ import platform
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,7 +20,7 @@ import numpy as np
 from ..errors import BdpremError
 from ..model.stan_data import as_json
 from ..model.values import digest
-from ..runtime import as_path, cache_dir, environment, file_lock
+from ..runtime import as_path, cache_dir, environment, file_lock, try_writing
 from .stretch import STATS, Sampler, Shapes, Stretch
 from .toolchain import local_options, toolchain
 
@@ -88,19 +88,33 @@ def installation_obstacle() -> str | None:
 def executable(code: str) -> Path:
     """The compiled program. Processes that ask at once share one build, where there are locks."""
     folder = cache_dir() / "cmdstan"
-    folder.mkdir(exist_ok=True)
-    program = folder / f"program_{cache_key(code)}{'.exe' * (os.name == 'nt')}"
+    program = folder / f"program_{cache_key(code)}{'.exe' if os.name == 'nt' else ''}"
     if not program.exists():
         if found := obstacle():
             raise BdpremError(f"{found} {ADVICE}")
         print(COMPILING, file=sys.stderr, flush=True)
-        with file_lock(program.with_suffix(".lock")):
+        with _writing_in(folder, "BDPREM_CACHE"), file_lock(program.with_suffix(".lock")):
             if not program.exists() and (options := _stanc_options(code)):
                 with suppress(BdpremError):  # some releases of stanc optimize into bad C++
                     _compile(code, program, options)
             if not program.exists():
                 _compile(code, program, {})
     return program
+
+
+@contextmanager
+def _writing_in(folder: Path | None, variable: str) -> Iterator[None]:
+    """Explain a failure to write in a folder, or in the temporary one, which this variable sets."""
+    try:
+        if folder:
+            try_writing(folder)
+        yield
+    except OSError as error:
+        raise BdpremError(
+            f"Could not write CmdStan's files in {folder or 'the temporary folder'}: "
+            f"{error.strerror or error}. Make room, set {variable} to another folder, or use "
+            'engine="stanli".'
+        ) from error
 
 
 def _stanc_options(code: str) -> dict[str, Any]:
@@ -177,7 +191,7 @@ def sampler(code: str, data: dict[str, Any], free: Shapes, cores: int) -> Sample
             "adapt_step_size": stretch.warmup,
             **phases,
         }
-        with tempfile.TemporaryDirectory(prefix="bdprem-") as folder:
+        with _writing_in(None, "TMPDIR"), tempfile.TemporaryDirectory(prefix="bdprem-") as folder:
             Path(folder, "data.json").write_text(text, encoding="utf-8")
             options: dict[str, Any] = {
                 "data": f"{folder}/data.json",
@@ -205,7 +219,7 @@ def sampler(code: str, data: dict[str, Any], free: Shapes, cores: int) -> Sample
                     marker=folder,
                     tick=lambda: report(sum(done.values())) if report else None,
                 )
-            except RuntimeError as error:
+            except (RuntimeError, ValueError) as error:  # the second, of draws that were cut short
                 raise BdpremError(
                     f'CmdStan could not sample this model. Try engine="stanli". It said: {error}'
                 ) from error

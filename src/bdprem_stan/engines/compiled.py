@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-from ..runtime import cache_dir
+from ..runtime import cache_dir, try_writing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def _folder(package: Path) -> Path:
+def _folder(package: Path) -> Path | None:
     """A folder for this version of a sub-package: numba would miss an edit to a callee's file."""
     sources = b"".join(path.read_bytes() for path in sorted(package.glob("*.py")))
-    return cache_dir() / "numba" / hashlib.sha256(sources).hexdigest()[:16]
+    folder = cache_dir() / "numba" / hashlib.sha256(sources).hexdigest()[:16]
+    try:
+        try_writing(folder)
+    except OSError:
+        return None
+    return folder
 
 
 def compiled(function: Function) -> Function:
@@ -33,11 +39,25 @@ def compiled_inside(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    config: Any = numba.config
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher, config = numba.njit(function, **options), cast(Any, numba.config)
     folder = _folder(Path(function.__code__.co_filename).parent)
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        return cast(Function, numba.njit(function, **options))
-    finally:
-        config.CACHE_DIR = theirs
+    if folder and not config.DISABLE_JIT:
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            with suppress(OSError, RuntimeError):  # the second says that no folder would do
+                dispatcher.enable_caching()
+        finally:
+            config.CACHE_DIR = theirs
+        dispatcher._cache.save_overload = _if_possible(dispatcher._cache.save_overload)
+    return cast(Function, dispatcher)
+
+
+def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
+    """numba lets a full disk stop the call, though by then the compiled code is in memory."""
+
+    def attempt(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return attempt

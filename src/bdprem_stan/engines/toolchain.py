@@ -42,7 +42,7 @@ def toolchain(home: Path) -> Toolchain:
     """
     if sys.platform == "win32":  # cmdstanpy puts the RTools that it installed on the path
         _find_rtools()
-    makes = ["mingw32-make"] * (sys.platform == "win32") + ["make"]
+    makes = ["mingw32-make", "make"] if sys.platform == "win32" else ["make"]
     make = os.environ.get("MAKE") or next(filter(shutil.which, makes), "make")
     named = re.findall(r"(?m)^ *(?:override +|export +)?CXX *:*= *([^#\n]*)", local_options(home))
     compiler = named[-1].strip() if named else os.environ.get("CXX")

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
+import shutil
 import zlib
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -15,9 +19,10 @@ from ..engines.posterior import Posterior
 from ..errors import BdpremError
 from ..model.model import Model
 from ..runtime import as_path, atomic_path, available_memory
-from .groups import from_groups, groups
+from .groups import from_groups, groups, renamed_factors
 
-FORMAT_VERSION = 2
+# Version 3 can rename grouping factors. A fit that needs none renamed is written as version 2.
+FORMAT_VERSION = 3
 _GROUP = "bdprem"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"bdprem-stan sha256"
@@ -38,13 +43,62 @@ def save(
         "thin_effects": posterior.thin_effects,
         "draws_sha256": _digest(posterior),
     }
+    if renamed := renamed_factors(model.design.rows):
+        record["renamed_factors"] = renamed
     packed = np.frombuffer(zlib.compress(json.dumps(record).encode(), 1), dtype=np.uint8)
-    ours = xr.Dataset({"record": ("byte", packed)}, attrs={"format_version": FORMAT_VERSION})
+    version = FORMAT_VERSION if renamed else 2
+    ours = xr.Dataset({"record": ("byte", packed)}, attrs={"format_version": version})
     tree = xr.DataTree.from_dict(groups(model, posterior) | {_GROUP: ours})
     # Through a Python file object HDF5 takes no locks, which fail on network file systems.
-    with atomic_path(path) as scratch, scratch.open("w+b") as file:
-        tree.to_netcdf(file, engine="h5netcdf")
-        file.write(_seal(file, file.seek(0, os.SEEK_END)))
+    with atomic_path(path) as scratch, scratch.open("w+b", buffering=0) as file:
+        shielded = _Shielded(file)
+        with ThreadPoolExecutor(1) as apart:  # where Ctrl-C cannot raise inside HDF5's calls
+            apart.submit(tree.to_netcdf, shielded, engine="h5netcdf").result()
+        if not shielded.error:
+            shielded.write(_seal(file, file.seek(0, os.SEEK_END)))
+        if shielded.error:
+            raise shielded.error
+
+
+class _Shielded(io.RawIOBase):
+    """A file whose writes never fail, since HDF5 crashes Python at some time after one does.
+
+    From the first failure on it is a file in memory, and `error` says what went wrong.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file: Any = file
+        self.error: OSError | None = None
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return int(self.file.seek(offset, whence))
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self.file.readinto(buffer))
+
+    def write(self, buffer: Any) -> int:
+        whole, done = memoryview(buffer).cast("B"), 0
+        while done < len(whole):
+            try:
+                done += self.file.write(whole[done:])
+            except OSError as error:
+                self._go_on_in_memory(error)
+        return done
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return int(self.file.truncate(size))
+        except OSError as error:
+            self._go_on_in_memory(error)
+            return int(self.file.truncate(size))
+
+    def _go_on_in_memory(self, error: OSError) -> None:
+        disk, self.file, self.error = self.file, io.BytesIO(), error.with_traceback(None)
+        place = disk.tell()
+        with suppress(OSError):  # the drive may have gone altogether
+            disk.seek(0)
+            shutil.copyfileobj(disk, self.file)
+        self.file.seek(place)
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Model, Posterior, dict[str, Any], tuple[str, ...]]:
@@ -98,7 +152,8 @@ def _read(file: Any) -> tuple[Model, Posterior, dict[str, Any], tuple[str, ...]]
         record = json.loads(text)
         model = Model.from_record(record["model"])
         found = {name: node.to_dataset() for name, node in tree.children.items()}
-        posterior = from_groups(model, found, record["thin_effects"])
+        renamed = record.get("renamed_factors", {})
+        posterior = from_groups(model, found, record["thin_effects"], renamed)
     if _digest(posterior) != record["draws_sha256"]:
         raise ValueError("its draws are not those that were saved")
     return model, posterior, record["provenance"], tuple(record["warnings"])
