@@ -37,6 +37,7 @@ def test_every_copy_is_the_users_frame_with_its_dropped_rows():
         assert copy.dropna().query("y > 0")["true_count"].min() > 0
 
 
+@pytest.mark.filterwarnings("ignore:With no grouping factor")
 def test_a_copy_comes_from_one_draw_for_all_its_rows():
     """With reports of 0, Z is Poisson with mean mu lambda / (1 + lambda), and mu is 2 or 2,000."""
     data = DATA.assign(y=np.r_[1, np.zeros(35, dtype=int)])
@@ -167,3 +168,30 @@ def test_refusals(fit, data, options, message):
 def test_a_model_with_no_true_counts_is_refused():
     with pytest.raises(BdpremError, match="has no true counts"):
         impute_true_counts(drawn_fit(DATA, FORMULA, family="negbin", draws=20), DATA)
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [("days", 0), ("y", -1), ("y", 2.5), ("age", "refused"), ("arm", "pilot"), ("diary", -9)],
+)
+def test_rows_that_the_model_could_not_read_stay_with_no_count(column, value):
+    data = DATA.assign(diary=np.where(np.arange(36) % 4 == 0, DATA["y"] + 1, np.nan))
+    left_out = np.isin(np.arange(36), [1, 2, 30])
+    formula = "y ~ factor(arm, levels=c('a', 'b', 'c')) + age + offset(log(days)) + (1 | id)"
+    fit = drawn_fit(data[~left_out], formula, recorded="diary")
+    expected = impute_true_counts(fit, data[~left_out], 2)["true_count"]
+    data[column] = [value if out else own for own, out in zip(data[column], left_out, strict=True)]
+    with pytest.warns(BdpremWarning, match="3 of 36"):
+        found = impute_true_counts(fit, data, 2)["true_count"]
+    assert found.isna().tolist() == 2 * left_out.tolist()
+    assert found.dropna().tolist() == expected.tolist()
+    with pytest.raises(BdpremError, match=r"lack some of the fitted rows.* row 5"):
+        impute_true_counts(fit, data.drop(index=5), 2)
+
+
+def test_text_that_a_spreadsheet_would_run_is_written_unchanged_with_a_notice(fit, tmp_path):
+    data = DATA.assign(note="@SUM(A1)", change="-3", lines="a\rb", **{"=head": 1})
+    with pytest.warns(BdpremWarning, match="Text in 'note', '=head' starts.* spreadsheet"):
+        impute_true_counts(fit, data, 2, path=tmp_path / "copies.csv")
+    written = pd.read_csv(tmp_path / "copies.csv")
+    assert written[["note", "lines"]].drop_duplicates().values.tolist() == [["@SUM(A1)", "a\rb"]]

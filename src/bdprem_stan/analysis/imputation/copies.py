@@ -19,7 +19,7 @@ from ...fit.fit import Fit
 from ...runtime import available_memory
 from ..fits import require_fit
 from . import files
-from .matching import find_rows
+from .matching import as_numbers, find_rows
 
 COPY, ROW = "imputation", "row_id"
 
@@ -80,7 +80,7 @@ def impute_true_counts(
 
     spaced = (2 * np.arange(m)[None] + 1) * draws.size // (2 * m)
     some = replace(fit, posterior=draws.take(*np.divmod(spaced, draws.shape[1])))
-    counts = np.tile(_records(design, table), (m + 1, 1))
+    counts = np.tile(_records(design, table, rows), (m + 1, 1))
     counts[1:, rows] = some.sample_true_counts(seed)[0]
     if (unknown := np.isnan(counts[1])).any():
         warn(
@@ -103,17 +103,23 @@ def _check_names(table: pd.DataFrame, name: object) -> None:
     taken = {columns.fold(each) for each in (*table.columns, *table.index.names)}
     for new in (name, COPY, ROW):
         if columns.fold(new) in taken:
-            other = ", or give another name=" * (new == name)
+            other = ", or give another name=" if new == name else ""
             raise BdpremError(f"The data already have a column {new!r}. Rename it{other}.")
 
 
-def _records(design: Design, table: pd.DataFrame) -> np.ndarray:
-    """The true count of each of the table's rows, where it was recorded."""
+def _records(design: Design, table: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+    """Each of the table's rows' true count, where it was recorded. These `rows` were fitted."""
     counts = np.full(len(table), np.nan)
     if name := design.spec.recorded:
         column = table.iloc[:, columns.locate(table, name)]
         known = ~is_absent(column, design.spec.missing_codes.get(name, []))
-        counts[known] = columns.to_counts(columns.to_numbers(column[known]))
+        try:
+            counts[known] = columns.to_counts(columns.to_numbers(column[known]))
+        except BdpremError:  # in a row that was left out, what is no count is no record
+            given = as_numbers(column)
+            known &= (given >= 0) & (given == np.round(given)) & np.isfinite(given)
+            counts[known] = given[known]
+            counts[rows] = design.frame[name].to_numpy(float, na_value=np.nan)
     return counts
 
 

@@ -17,6 +17,7 @@ from ...data.columns import label
 from ...data.reading.value_labels import labels_of
 from ...errors import BdpremError, first_few, warn
 from ...runtime import as_path, atomic_path
+from ..spreadsheets import is_formula
 
 _STATA_WHOLE = 2**31 - 29  # the largest whole number that Stata can label
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
@@ -31,11 +32,30 @@ def writer(path: str | os.PathLike[str]) -> Callable[[pd.DataFrame], None]:
     def write(table: pd.DataFrame) -> None:
         with atomic_path(target) as scratch:
             if kind == ".csv":
-                table.to_csv(scratch, index=False, encoding="utf-8", lineterminator="\n")
+                _write_csv(table, scratch)
             else:
                 _write_stata(table, scratch)
 
     return write
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """The text stays as it is, since R and Stata would keep an apostrophe that guarded it."""
+    risky, has_return = [], False
+    for name, column in table.items():
+        cells = [] if column.dtype.kind in "biufmM" else column.dropna().astype(str).unique()
+        texts = [str(name), *cells]
+        has_return = has_return or any("\r" in text for text in texts)
+        if any(map(is_formula, texts)):
+            risky.append(repr(name))
+    if risky:
+        warn(
+            f"Text in {first_few(risky)} starts with =, +, - or @, so a spreadsheet may run it as "
+            "a formula. It is written unchanged, for R and Stata. Do not open the file in a "
+            "spreadsheet, or else leave those columns out."
+        )
+    ending = "\r\n" if has_return else "\n"  # a cell is quoted only for the ending's characters
+    table.to_csv(path, index=False, encoding="utf-8", errors="replace", lineterminator=ending)
 
 
 def _write_stata(table: pd.DataFrame, path: Path) -> None:

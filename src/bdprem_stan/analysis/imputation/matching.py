@@ -12,11 +12,54 @@ import numpy as np
 import pandas as pd
 
 from ...data import Design, build_design, columns
+from ...data.missing import is_absent
 from ...errors import BdpremError
 
 
 def find_rows(design: Design, table: pd.DataFrame) -> np.ndarray:
     """The position in the table of each of the design's rows."""
+    try:
+        return _match(design, table)
+    except BdpremError:
+        # Rows may have been left out of the fit just because the model cannot read them.
+        possible = np.flatnonzero(_may_be_fitted(design, table))
+        if len(possible) in (0, len(table)):
+            raise
+    return possible[_match(design, table.iloc[possible])]
+
+
+def _may_be_fitted(design: Design, table: pd.DataFrame) -> np.ndarray:
+    """The rows with the values of some fitted row, in the columns that the fit keeps as given."""
+    spec, n = design.spec, len(design.y)
+    kind = np.zeros(n + len(table), dtype=np.int64)
+    for name in {*spec.outcomes, *spec.identifiers, *spec.covariates()} & {*design.frame}:
+        given = table.iloc[:, columns.locate(table, name)]
+        given = given.astype(object).mask(is_absent(given, spec.missing_codes.get(name, [])))
+        codes = pd.factorize(np.r_[_plain(design.frame[name]), _plain(given)])[0] + 1
+        present = np.isin(codes[:n], codes[n:])
+        # Where plain numbers are mostly there, those that are not mean a lost row, and no recoding.
+        is_worded = spec.left.is_interval and name in spec.outcomes
+        is_plain = design.frame[name].dtype.kind in "iuf" and not is_worded
+        if present.all() or (is_plain and present.mean() > 0.5):
+            kind = pd.factorize(kind * (codes.max() + 1) + codes)[0]
+    return np.isin(kind[n:], kind[:n])
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    """The cells, with a number the same whether it is stored as a number, a level or text."""
+    cells = column.astype(object)
+    numbers = as_numbers(cells)
+    texts = cells.map(lambda cell: columns.label(cell).strip(), na_action="ignore")
+    plain = np.where(np.isfinite(numbers), _rounded(numbers), texts.to_numpy(dtype=object))
+    return np.where(np.isinf(numbers), None, plain)  # as in an upper end that is open
+
+
+def as_numbers(column: pd.Series) -> np.ndarray:
+    """The cells as numbers, with NaN for those that are none."""
+    return pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _match(design: Design, table: pd.DataFrame) -> np.ndarray:
     numbered = table if table.index.is_unique else table.reset_index(drop=True)
     again = _read_alike(design, numbered)
     pairs = zip(_content(design), _content(again), strict=True)
@@ -69,6 +112,11 @@ def _content(design: Design) -> Iterator[np.ndarray]:
     for name in design.spec.covariates():
         if columns.is_category(column := design.frame[name]):
             yield column.to_numpy(dtype=object)
-        else:  # two readers of one file can differ in a number's last digit
-            fraction, power = np.frexp(column.to_numpy(dtype=float))
-            yield np.ldexp(np.round(fraction * 2**32), power - 32)
+        else:
+            yield _rounded(column.to_numpy(dtype=float))
+
+
+def _rounded(numbers: np.ndarray) -> np.ndarray:
+    """Two readers of one file can differ in a number's last digit."""
+    fraction, power = np.frexp(numbers)
+    return np.ldexp(np.round(fraction * 2**32), power - 32)
