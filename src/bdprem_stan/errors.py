@@ -55,10 +55,10 @@ def joined(items: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def did_you_mean(name: object, choices: Iterable[object]) -> str:
-    """A sentence, with a leading space, offering the nearest choice or else listing them."""
+def did_you_mean(name: object, choices: Iterable[object], likeness: float = 0.5) -> str:
+    """A sentence, with a leading space, offering a choice that is this like, or listing them."""
     by_folded = {str(choice).casefold(): str(choice) for choice in choices}
-    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=likeness)
     if nearest:
         return f" Did you mean {by_folded[nearest[0]]!r}?"
     return f" The choices are {first_few(map(repr, by_folded.values()), 12)}." if by_folded else ""

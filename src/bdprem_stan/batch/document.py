@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..engines.keywords import advice_for
 from ..errors import BdpremError, did_you_mean
 from ..priors.documents import read_toml
 
@@ -52,7 +53,10 @@ def check_table(table: Mapping[str, Any], types: Types, prefix: str = "") -> Non
     """Refuse an unknown key, or a value of the wrong type."""
     for key, value in table.items():
         if key not in types:
-            raise BdpremError(f"{prefix}{key} is not a known key.{did_you_mean(key, types)}")
+            advice = advice_for(key, "key") if prefix in ("", "sampling.", "grid.") else None
+            hint = f" {advice}" if advice and key != "family" else did_you_mean(key, types, 0.7)
+            shown = key if key.isprintable() else repr(key)
+            raise BdpremError(f"{prefix}{shown} is not a known key.{hint}")
         if type(value) not in types[key]:
             wanted = " or ".join(_IN_WORDS[kind] for kind in types[key])
             raise BdpremError(f"{prefix}{key} must be {wanted}; got {value!r:.80}.")

@@ -7,10 +7,12 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from .. import __version__
+from ..engines.keywords import advice_for
 from ..errors import BdpremError, BdpremWarning
 
 # Each command is a module here with `add_arguments(parser)` and `run(args) -> exit status`.
@@ -39,13 +41,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=purpose, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    args = parser.parse_args(argv)
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        parser.error(_unrecognized(unknown))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", BdpremWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             return int(args.run(args))
     except BdpremError as error:
         print(f"Error: {error}", file=sys.stderr)
@@ -55,5 +59,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+def _unrecognized(words: list[str]) -> str:
+    lines = [f"unrecognized arguments: {' '.join(words)}"]
+    for flag in (word.partition("=")[0] for word in words if word.startswith("--")):
+        if advice := advice_for(flag, "flag"):
+            lines.append(f"{flag}: {advice}")
+    return "\n".join(lines)
+
+
+def _show_warning(shown: set[str], message: Warning | str, *where: Any, **more: Any) -> None:
+    """Print each once, though the fit, its tables and its report may all give it."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Warning: {message}", file=sys.stderr)

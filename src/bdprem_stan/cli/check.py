@@ -82,7 +82,7 @@ def _require_consistent(args: argparse.Namespace) -> None:
         if (path := saved_fit(each).resolve()) in taken:
             raise BdpremError(f"{each} is given twice, and would be written over. Choose another.")
         taken.append(path)
-        output_folder(path.parent)
+        output_folder(path.parent, (path.name,))
 
 
 def _renaming(text: str) -> tuple[str, str | None]:

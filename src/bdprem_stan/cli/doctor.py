@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import platform
 import shutil
+import sys
 
 from .. import __version__
+from ..errors import BdpremError
 
-_LIBRARIES = ("cmdstanpy", "arviz", "numpy", "pandas", "submitit")
+_LIBRARIES = ("cmdstanpy", "numpy", "pandas", "submitit")
 _WITHOUT = {
     "stanli": "Fits need CmdStan, and there is no LogDensity.",
     "numba": 'There is no engine="gibbs", and comparing models is slower.',
@@ -17,14 +19,23 @@ _READERS = {"python-calamine": "xlsx", "pyreadstat": "Stata, SPSS and SAS", "pya
 _ADD_CMDSTAN = """\
 conda-forge has CmdStan with its own compiler. With conda, mamba or micromamba, run
 
-    conda create -y -p ~/cmdstan-env -c conda-forge cmdstan
-    export CMDSTAN=~/cmdstan-env/bin/cmdstan
+{with_conda}
 
-That environment need not be activated. Without conda, install make and a C++ compiler, and run
+Without conda, install make and a C++ compiler, and run
 
     python -m cmdstanpy.install_cmdstan
 
 With no internet, copy a built CmdStan here and set CMDSTAN to its folder."""
+_WITH_CONDA = """\
+    conda create -y -p ~/cmdstan-env -c conda-forge cmdstan
+    export CMDSTAN=~/cmdstan-env/bin/cmdstan
+
+That environment need not be activated."""
+_WITH_CONDA_ON_WINDOWS = """\
+    conda create -y -n cmdstan-env -c conda-forge cmdstan
+    conda activate cmdstan-env
+
+That sets CMDSTAN and puts the compiler on the path. Run bdprem from the same prompt."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +50,8 @@ def run(args: argparse.Namespace) -> int:
     from ..runtime import available_cores, available_memory, cache_dir
 
     obstacle, home = cmdstan.obstacle(), cmdstan.home()
-    stuck = obstacle and lacks("stanli")
+    unparsed = None if lacks("stanli") else _parsing_obstacle()
+    stuck = obstacle and (lacks("stanli") or unparsed)
     lines = {
         "bdprem-stan": __version__,
         "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
@@ -47,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
             name: f"{why.removeprefix('is ')}. {lost}" if (why := lacks(name)) else _version(name)
             for name, lost in _WITHOUT.items()
         },
+        **({"stanli's parser": unparsed} if unparsed else {}),
+        "arviz": _arviz(),
         "bridgestan": _version("bridgestan") or "not installed; only LogDensity needs it",
         **{name: _version(name) or "missing: reinstall bdprem-stan" for name in _LIBRARIES},
         **{
@@ -68,8 +82,31 @@ def run(args: argparse.Namespace) -> int:
     if obstacle:
         optional = "CmdStan is optional: stanli runs the same programs with no compiler."
         print("\nSaved fits open here, but a new fit needs CmdStan." if stuck else f"\n{optional}")
-        print(_ADD_CMDSTAN)
+        with_conda = _WITH_CONDA_ON_WINDOWS if sys.platform == "win32" else _WITH_CONDA
+        print(_ADD_CMDSTAN.format(with_conda=with_conda))
     return 0
+
+
+def _parsing_obstacle() -> str | None:
+    from ..engines.stanli import parsed
+
+    try:
+        parsed.__wrapped__("parameters { real x; } model { x ~ std_normal(); }")
+    except BdpremError as error:
+        return f"does not run ({error.__cause__}). {_WITHOUT['stanli']}"
+    return None
+
+
+def _arviz() -> str:
+    from ..fit.arviz_import import import_arviz
+
+    try:
+        return str(import_arviz().__version__)
+    except BdpremError as error:
+        return (
+            f"does not load ({error.__cause__}). Comparing models needs it: "
+            "pip install --upgrade arviz"
+        )
 
 
 def _version(package: str) -> str | None:

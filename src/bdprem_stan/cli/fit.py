@@ -53,4 +53,6 @@ def _described(design: Design, name: str) -> str:
         found = f"numbers from {column.min():g} to {column.max():g}"
         if design.high is None or name not in design.spec.left.labels:  # bands have no mean
             found += f", mean {column.mean():.3g}"
-    return found + f"; empty in {column.isna().sum():,} of the rows" * column.hasnans
+    if column.hasnans:
+        found += f"; empty in {column.isna().sum():,} of the rows"
+    return found

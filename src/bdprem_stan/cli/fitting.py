@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import tempfile
+import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import BdpremError, BdpremWarning
-from ..runtime import as_path
+from ..runtime import as_path, remedy, try_writing
 
 if TYPE_CHECKING:
     from ..fit.fit import Fit
@@ -22,7 +24,7 @@ _COUNTS = {
     "ess": "with --draws auto, the effective draws wanted of every parameter (default: 400)",
     "max_draws": "with --draws auto, the most draws from each chain (default: 10000)",
     "warmup": "transitions to discard from each chain",
-    "cores": "chains to run at once (default: the job's cores)",
+    "cores": "the most cores to use, for the chains and the report (default: the job's)",
     "max_treedepth": "as in Stan",
     "thin": "keep one transition in N",
     "thin_effects": "keep the random effects of one draw in N",
@@ -71,8 +73,7 @@ def output_folder(
     """The folder, made and tried before any work. None of `names` in it may be an input."""
     folder = as_path(out)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        try_writing(folder)
     except OSError as error:
         raise BdpremError(
             f"Cannot write in the folder {folder}: {error.strerror}. Choose another."
@@ -80,7 +81,27 @@ def output_folder(
     for path in inputs:
         if path.resolve() in [(folder / name).resolve() for name in names]:
             raise BdpremError(f"A result would be written over {path}. Choose another --out.")
+    _require_replaceable(folder / name for name in names)
     return folder
+
+
+def _require_replaceable(paths: Iterable[Path]) -> None:
+    """Windows neither replaces nor removes a file that a program holds open, nor renames it."""
+    for path in filter(os.path.lexists, paths):
+        if path.is_dir():
+            raise BdpremError(f"{path} is a folder, and a result needs that name. Rename it.")
+        with _replacing(path):
+            path.rename(path)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise BdpremError(
+            f"Could not replace {path}: {error.strerror or error}. {remedy(error, path)}"
+        ) from error
 
 
 def saved_fit(name: str) -> Path:
@@ -99,27 +120,51 @@ def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -
     from ..analysis.misfit import misfits
     from ..sampling import sample
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BdpremWarning)  # they are printed under the summary
+    with warnings.catch_warnings(record=True, action="always", category=BdpremWarning) as caught:
         fit = sample(model, **sampling_keywords(args))
+    text = str(fit)
     try:
-        written = _write(fit, folder, not args.no_true_count_check) if folder else []
+        for each in caught:
+            if str(each.message) not in text:  # most are printed under the summary
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        written = _write(fit, folder, args) if folder else []
     finally:
-        print(fit)
+        print(text)
     for notice in misfits(fit):
         print(f"Misfit: {notice}")
     if written:
         print(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
-def _write(fit: Fit, folder: Path, check: bool) -> list[Path]:
+def _write(fit: Fit, folder: Path, args: argparse.Namespace) -> list[Path]:
     from ..report.page import write_report
     from ..report.tables import write_tables
 
-    saved, *others = (folder / name for name in RESULTS)
-    replacing = saved.exists()
-    fit.save(saved)
-    for stale in others * replacing:  # an earlier fit's tables must not pass for this one's
-        stale.unlink(missing_ok=True)
-    tables = write_tables(fit, folder)
-    return [saved, *tables, write_report(fit, folder / "report.html", true_count_check=check)]
+    saved, tables = _replace_fit(fit, folder), write_tables(fit, folder)
+    check = not args.no_true_count_check
+    report = write_report(fit, folder / "report.html", true_count_check=check, cores=args.cores)
+    return [saved, *tables, report]
+
+
+def _replace_fit(fit: Fit, folder: Path) -> Path:
+    """An earlier fit's tables go first, so that they can never pass for this one's."""
+    saved, *others = paths = [folder / name for name in RESULTS]
+    try:
+        _require_replaceable(paths)
+        if saved.exists():
+            for stale in others:
+                with _replacing(stale):
+                    stale.unlink(missing_ok=True)
+        fit.save(saved)
+    except BdpremError as error:
+        names = (folder / f"fit-{number}.nc" for number in count(2))
+        spare = next(path for path in names if not os.path.lexists(path))
+        try:
+            fit.save(spare)
+        except BdpremError:
+            raise error from None
+        raise BdpremError(
+            f"{error} The new fit is kept as {spare}, and `bdprem report` can write its page. The "
+            "other results in that folder are not of this fit."
+        ) from error
+    return saved

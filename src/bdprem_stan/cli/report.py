@@ -30,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--identifiers", action="store_true", help="let the page name subjects and sites"
     )
+    parser.add_argument(
+        "--cores", type=int, metavar="N", help="the most cores to use (default: the job's)"
+    )
     add_check_option(parser)
 
 
@@ -54,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
         comparison=not args.no_comparison,
         identifiers=args.identifiers,
         true_count_check=not args.no_true_count_check,
+        cores=args.cores,
     )
     print(f"Wrote {written}")
     return 0

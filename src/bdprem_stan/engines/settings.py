@@ -5,16 +5,22 @@ from __future__ import annotations
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, Literal, TypedDict, cast
 
 from ..errors import BdpremError, did_you_mean, require_choice
 from ..regressions import REGRESSIONS
 from ..runtime import available_cores
+from .keywords import advice_for
 
 ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
 LARGEST_SEED = 2**32 - 1
 STOPPING = {"ess": 400, "max_draws": 10_000}  # the settings of draws="auto", with their defaults
+_OF_A_MODEL = (
+    *("formula", "recorded", "heaping", "subject", "prior", "missing", "missing_codes"),
+    *("marginalize", "z_max", *REGRESSIONS),
+)
 
 
 class Options(TypedDict, total=False):
@@ -81,7 +87,7 @@ class Settings:
                 or isinstance(value, bool)
                 or not low <= int(value) <= high
             ):
-                other = ', or "auto"' * (name == "draws")
+                other = ', or "auto"' if name == "draws" else ""
                 raise BdpremError(
                     f"{name} must be a whole number from {low} to {high:,}{other}; got {value!r}."
                 )
@@ -124,11 +130,19 @@ class Settings:
         """Settings from a user's keyword arguments, where None asks for the default."""
         known = [setting.name for setting in fields(cls)]
         for name in keywords:
-            if name in ("family", "marginalize", "z_max", *REGRESSIONS):
-                raise BdpremError(
-                    f"{name!r} does not apply here. Model(...) takes every argument of a model, "
-                    "and fit_bdprem all but family."
-                )
             if name not in known:
-                raise BdpremError(f"{name!r} is not a sampler setting.{did_you_mean(name, known)}")
+                raise BdpremError(_refusal(name, known))
         return cls(**{name: value for name, value in keywords.items() if value is not None})
+
+
+def _refusal(name: str, known: list[str]) -> str:
+    if advice := advice_for(name):
+        return f"{name!r} does not apply here. {advice}"
+    if name in _OF_A_MODEL:
+        return (
+            f"{name!r} does not apply here. Model(...) takes every argument of a model, and "
+            "fit_bdprem all but family."
+        )
+    if get_close_matches(name, _OF_A_MODEL, cutoff=0.8):
+        return f"{name!r} is not an argument.{did_you_mean(name, _OF_A_MODEL)}"
+    return f"{name!r} is not a sampler setting.{did_you_mean(name, known, likeness=0.7)}"
