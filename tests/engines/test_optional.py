@@ -1,10 +1,11 @@
-"""The package on a machine that has neither stanli nor numba."""
+"""The package on a machine where a library is absent, or does not work."""
 
 import json
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ from made_fits import made_fit, trial
 from packaging.requirements import Requirement
 
 import bdprem_stan as bd
-from bdprem_stan.fit import arviz_diagnostics, diagnostics
+from bdprem_stan.cli import main
+from bdprem_stan.fit import arviz_diagnostics, arviz_import, diagnostics
 
 TESTS = Path(__file__).parents[1]
 pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
@@ -120,3 +122,43 @@ def test_they_are_required_only_where_they_have_a_wheel(system, machine, python,
     assert {
         each.name for each in needs if each.marker and not each.marker.evaluate(where)
     } == absent
+
+
+def test_bridgestan_does_not_look_for_its_source_on_windows(monkeypatch):
+    from bridgestan import compile as theirs
+
+    monkeypatch.setattr(theirs, "IS_WINDOWS", True)
+    monkeypatch.setattr(theirs, "get_bridgestan_path", lambda *_, **__: pytest.fail("It looked."))
+    assert theirs.WINDOWS_PATH_SET is False
+    assert bd.LogDensity(composition("paper")).subjects
+    assert theirs.WINDOWS_PATH_SET is False
+
+
+def test_a_blocked_parser_and_a_broken_arviz_are_explained(monkeypatch, capsys):
+    from bdprem_stan.engines import stanli
+
+    def blocked(code):
+        raise RuntimeError("could not run the bundled Stan compiler")
+
+    def broken(name):
+        raise AttributeError("module 'matplotlib.style' has no attribute 'core'")
+
+    monkeypatch.setattr(stanli.stanli, "stan_to_mir", blocked)
+    monkeypatch.setattr(arviz_import, "import_module", broken)
+    with pytest.raises(bd.BdpremError, match=r"could not run the bundled.*stanli-compile\.exe"):
+        stanli.parsed("// a program that was not read before")
+    with pytest.raises(bd.BdpremError, match=r"ArviZ, which does not load.*matplotlib\.style"):
+        arviz_import.import_arviz()
+    assert main(["doctor"]) == 0
+    said = capsys.readouterr().out
+    assert "does not run (could not run the bundled" in said
+    assert "does not load (module 'matplotlib.style'" in said
+    assert "a new fit needs CmdStan" in said
+
+
+def test_the_doctor_gives_windows_its_own_commands(monkeypatch, capsys):
+    monkeypatch.setattr("bdprem_stan.cli.doctor.sys", SimpleNamespace(platform="win32"))
+    assert main(["doctor"]) == 0
+    said = capsys.readouterr().out
+    assert "conda activate" in said
+    assert "export " not in said

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -54,10 +56,13 @@ class LogDensity:
             block.name: (effect_rows(design, model.prior, str(block.factor)), len(block.terms))
             for block in design.rows.random
         }
-        self._program = stanli.bridgestan_model(
-            mir=parsed(assemble(design, model.parts, model.likelihood.stan, natural=True)),
-            data=stan_data(*problem) | pilot(*problem, fit=False).data,
-        )
+        mir = parsed(assemble(design, model.parts, model.likelihood.stan, natural=True))
+        data = stan_data(*problem) | pilot(*problem, fit=False).data
+        # On Windows BridgeStan would download its source, for DLLs that stanli does not need.
+        with patch.object(
+            import_module("bridgestan.compile"), "WINDOWS_PATH_SET", True, create=True
+        ):
+            self._program = stanli.bridgestan_model(mir=mir, data=data)
 
     def __call__(self, values: Mapping[str, Any] | pd.Series) -> tuple[float, dict[str, Any]]:
         rows = self._rows

@@ -22,13 +22,25 @@ from .stretch import STATS, Sampler, Shapes, Stretch
 # parallel chains. Running chains one by one on any other thread would crash the interpreter.
 _HOME = threading.main_thread() if "stanli" in sys.modules else threading.current_thread()
 stanli = import_module("stanli")
-parsed = cache(stanli.stan_to_mir)
+
+
+@cache
+def parsed(code: str) -> str:
+    """The program as stanli reads it. On Windows that takes a program of its own, and a file."""
+    try:
+        return str(stanli.stan_to_mir(code))
+    except (RuntimeError, OSError) as error:
+        raise BdpremError(
+            f"stanli could not read the Stan program ({str(error).strip()}). If security software "
+            "blocks stanli-compile.exe, ask for it to be allowed, or add CmdStan and use "
+            'engine="cmdstan". `bdprem doctor` says how.'
+        ) from error
 
 
 def sampler(code: str, data: dict[str, Any], free: Shapes, cores: int) -> Sampler:
     """A sampler of this program on these data."""
     if cores == 1 and threading.current_thread() is not _HOME:
-        more = ", or give this fit at least two chains and cores=2" * (available_cores() > 1)
+        more = ", or give this fit at least two chains and cores=2" if available_cores() > 1 else ""
         raise BdpremError(
             "With one core or one chain, stanli can sample only in the thread that first used it. "
             f"Fit in that thread, or run fits side by side in processes and not in threads{more}."
