@@ -11,7 +11,7 @@ from ..data import Design, aliased
 from ..errors import BdpremError, did_you_mean, first_few
 from ..regressions import VARIANCES
 from . import default_prior as default
-from . import published
+from . import meanings, published
 from .baselines import baselines, disagreement
 from .cases import MeanCases
 from .centring import centring, without
@@ -26,8 +26,6 @@ _INSTEAD = {
     "DA": "priors.from_cases(model, mean_cases, reporting_cases)",
     "DS": 'priors.from_previous(load_fit("earlier.nc"), worth=30)',
 }
-
-EARLIER = "earlier fit"  # how the sources of from_previous begin
 
 DESIGN_ONLY = Prior()
 """Stands in for a prior that is yet to be built from the design, and may cover collinear terms."""
@@ -46,6 +44,7 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
     rows, parts = design.rows, {}
     for block in rows.fixed:
         own = own_terms(block.name, prior.coefficients[block.name], design, notices)
+        own = meanings.of_same_meaning(own, design, block, prior, notices)
         centred = centring(design, block.name)
         parts[block.name] = filled = default.fill_coefficients(own, design, block.name, centred)
         notices += filter(None, [default.pinned_terms(block.name, filled, centred)])
@@ -68,10 +67,14 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
         stated = _variance(
             block.variance, given_variances.get(block.variance), block.terms, notices
         )
+        parts_here = meanings.beside(design, block)[block.terms[0]]
+        if stated and (changed := meanings.changed_parts(stated.source, parts_here, design, prior)):
+            notices.append(meanings.notice(block.variance, changed, block, design))
+            stated = None
+        elif block.factor and not stated and block.regression.variance in prior.factors:
+            notices.append(f"{block.variance} is new, and gets the default prior.")
         whole = stated or default.default_variance(centring(design, block.name))
         variances[block.variance] = whole if block.correlated else Uncorrelated(whole)
-        if block.factor and not stated and block.regression.variance in prior.factors:
-            notices.append(f"{block.variance} is new, and gets the default prior.")
     for name, variance in given_variances.items():
         if name not in variances:
             _variance(name, variance, (), notices)
@@ -79,7 +82,10 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
     terms = {"beta_terms": design.beta_terms, "effect_terms": named}
     resolved = Prior.of({**parts, **variances, **terms})
     if prior is not DESIGN_ONLY:
-        require_identified(design, resolved)
+        try:
+            require_identified(design, resolved)
+        except BdpremError as error:  # what became of the prior may be the cause
+            raise BdpremError(" ".join([str(error), *notices])) from None
     return resolved, [*notices, *_other_parts(prior, design), *unmatched_bias(design)]
 
 
@@ -90,13 +96,6 @@ def _other_parts(prior: Prior, design: Design) -> Iterator[str]:
     for name, block in prior.coefficients.items():
         if name not in design.rows.blocks and set(block.sources) - {default.SOURCE}:
             yield f"The prior for {name} is not used, as the model was given no `{name}`."
-    carried = any(source.startswith(EARLIER) for source in prior.psi.sources)
-    if carried and "dispersion" in design.formulas and not prior.dispersion.terms:
-        yield (
-            "The prior has an earlier fit's psi and no dispersion. A rate fitted without "
-            "dispersion takes in the true counts' own spread, and is too high for this model. "
-            "Fit the earlier data with `dispersion` too, or leave psi out of `parts`."
-        )
 
 
 def own_terms(name: str, block: Coefficients, design: Design, notices: list[str]) -> Coefficients:

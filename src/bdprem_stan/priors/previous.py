@@ -11,24 +11,28 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
+from ..data import aliased
 from ..data.rows import SUBJECT, Block, variance_name
 from ..errors import BdpremError, did_you_mean, first_few, require_choice, warn
 from ..fit.fit import Fit, load_fit
 from ..model.baselines import baselines
 from ..model.centring import centring, renamed_weights
 from ..model.coefficients import Coefficients
-from ..model.identification import unchecked_terms
+from ..model.default_prior import SOURCE
+from ..model.identification import checked_rows, unchecked_terms
+from ..model.meanings import EARLIER, beside, stamp
 from ..model.prior import Prior
-from ..model.resolve import EARLIER
 from ..model.values import finite, positive, standard_deviation
 from ..model.variances import InverseWishart, Uncorrelated
-from ..regressions import COEFFICIENTS, HEAPING, VARIANCES
+from ..regressions import COEFFICIENTS, HEAPING, MEAN, VARIANCES
 from ..runtime import one_blas_thread
+from . import overlap
 from .direct import entries
 from .draws import moments
 
 _PARTS = (*COEFFICIENTS, *VARIANCES)
 _PAPERS_WORTH = 30
+_ASSUMED = "assumed in an earlier fit"
 _FACTOR = "factor"  # where the grouping factors stand among the names that can be changed
 
 
@@ -44,8 +48,12 @@ def from_previous(
     difference_sd: float = 1.175,
     correlation: float = 0.5,
     parts: Sequence[str] = _PARTS,
+    same_meaning: bool = False,
 ) -> Prior:
     """An earlier fit's posterior means, with its full covariance multiplied by g.
+
+    A bias or a false count that no record checked is an assumption and not a finding. Its earlier
+    prior is carried as it was, and the other terms are widened so that they do not repeat it.
 
     Args:
         fit: The earlier fit, or the path of a saved one.
@@ -64,6 +72,9 @@ def from_previous(
         correlation: The correlation of that difference between any two entries of `split`.
         parts: Which of "alpha", "psi", "bias", "heaping", "D_beta" and so on to carry over. A
             variance's name covers all its factors, and "D_beta|site" only that one.
+        same_meaning: Vouches that the terms mean the same although only one of the two models has
+            `bias`, `false_reports` or `dispersion`, as when the earlier study counted from
+            records. Otherwise the terms that such a part changes get the default, with a notice.
 
     Examples:
         >>> prior = bd.priors.from_previous(fit, worth=59)
@@ -75,6 +86,8 @@ def from_previous(
     parts = list(parts) if isinstance(parts, list | tuple) else [parts]  # type: ignore[list-item]
     for part in parts:
         require_choice("parts", part, [*_PARTS, *(b.variance for b in rows.random if b.factor)])
+    if not isinstance(same_meaning, bool | np.bool_):
+        raise BdpremError(f"same_meaning must be True or False; got {same_meaning!r:.80}.")
     g, worth = _inflation(len(design.y), worth, g)
     most = np.bincount(design.subject).max()
     subjects = worth / positive("visits", most if visits is None else visits)
@@ -84,10 +97,10 @@ def from_previous(
     names = {**terms, **slopes, "D_beta": design.beta_terms, _FACTOR: tuple(design.spec.factors)}
     renamed, arms = _by_part("rename", rename, names), _by_part("split", split, terms)
     blocks: dict[str, Any] = {}
-    for block in (b for b in rows.fixed if b.name in parts and _is_known(fit, b)):
-        changes = renamed.get(block.name, {}), arms.get(block.name, {})
-        old = _coefficients(fit, block, g)
-        blocks[block.name] = _carry(block.name, old, *changes, difference_sd, correlation)
+    carried = [b for b in rows.fixed if b.name in parts and _is_known(fit, b)]
+    for name, old in _coefficients(fit, carried, g, same_meaning).items():
+        changes = renamed.get(name, {}), arms.get(name, {})
+        blocks[name] = _carry(name, old, *changes, difference_sd, correlation)
 
     factors = {name: renamed[_FACTOR].get(name, [name])[0] for name in design.spec.factors}
     if len(set(factors.values())) < len(factors):
@@ -96,7 +109,12 @@ def from_previous(
     for block in rows.random:
         if {block.variance, block.regression.variance} & set(parts) and _is_known(fit, block):
             factor = factors[design.factor_name(block)]
-            prior |= _variance_prior(fit, block, factor, renamed[block.variance], subjects)
+            if _assumed_terms(fit, block):
+                prior |= _assumed_variance(fit, block, factor)
+            elif not _rests_on_assumed_variance(fit, block):
+                prior |= _variance_prior(
+                    fit, block, factor, renamed[block.variance], subjects, same_meaning
+                )
     return prior
 
 
@@ -115,29 +133,113 @@ def _pooled(fit: Fit, name: str) -> np.ndarray:
     return np.ascontiguousarray(np.concatenate(fit.posterior[name]))
 
 
-def _coefficients(fit: Fit, block: Block, g: float) -> Coefficients:
-    """A block's posterior as a normal, with its covariance multiplied by g."""
-    design, part, terms = fit.model.design, block.name, block.terms
-    draws = _pooled(fit, part)
-    if len(draws) <= len(terms):
-        raise BdpremError(
-            f"The earlier fit's {len(draws)} draws are too few for the covariance of its "
-            f"{len(terms)} {part} terms. Fit it again with more."
+def _assumed_terms(fit: Fit, block: Block) -> list[str]:
+    """The terms of a block that no record could check, so that the user's own prior decided."""
+    if not block.regression.needs_records:
+        return []
+    design, checked = fit.model.design, checked_rows(fit.model.design, block)
+    if block.factor is not None:
+        several = np.unique(design.rows.levels[block.factor][checked]).size > 1
+        return list(block.terms) if aliased(block.matrix[checked & several], block.terms) else []
+    untold = {term for group in aliased(block.matrix[checked], block.terms) for term in group}
+    sources = zip(block.terms, fit.model.prior.coefficients[block.name].sources, strict=True)
+    return [term for term, source in sources if term in untold and source != SOURCE]
+
+
+def _coefficients(
+    fit: Fit, blocks: list[Block], g: float, vouched: bool
+) -> dict[str, Coefficients]:
+    """Each block's posterior as a normal, with its covariance multiplied by g."""
+    assumed = {
+        b.name: np.isin(b.terms, _assumed_terms(fit, b)) for b in fit.model.design.rows.fixed
+    }
+    assumptions = np.hstack([_pooled(fit, name)[:, mask] for name, mask in assumed.items()])
+    draws, roots, widened = {}, {}, []
+    for block in (block for block in blocks if not assumed[block.name].all()):
+        own = np.ascontiguousarray(_pooled(fit, block.name)[:, ~assumed[block.name]])
+        if len(own) <= len(block.terms):
+            raise BdpremError(
+                f"The earlier fit's {len(own)} draws are too few for the covariance of its "
+                f"{len(block.terms)} {block.name} terms. Fit it again with more."
+            )
+        draws[block.name], roots[block.name] = own, np.sqrt(g) * moments(own)[1]
+        if assumptions.size and (more := overlap.along_assumed(own, assumptions)).size:
+            roots[block.name] = np.hstack([roots[block.name], more])
+            widened.append(block.name)
+    if widened:
+        names = [
+            f"{b.name}[{term}]"
+            for b in fit.model.design.rows.fixed
+            for term in _assumed_terms(fit, b)
+        ]
+        warn(
+            f"No record in the earlier fit checked {first_few(names)}, so that is an assumption "
+            f"and not a finding. What the fit says of {' and '.join(widened)} rests on it, and is "
+            "widened in that direction so that the assumption is not counted twice. To use all "
+            "that the earlier data say, fit both studies in one model."
         )
-    (mean, root), coded = moments(draws), block.regression is not HEAPING
+    for name, more in overlap.along_each_other(draws, roots).items():
+        roots[name] = np.hstack([roots[name], more])
+
+    found = {}
+    for block in blocks:
+        mask, before = assumed[block.name], fit.model.prior.coefficients[block.name]
+        mean, root = before.mean.copy(), np.zeros((len(mask), 0))
+        if mask.any():
+            root = before.cholesky() * mask[:, None]
+        if block.name in draws:
+            mean[~mask] = draws[block.name].mean(axis=0)
+            root = np.hstack([root, np.eye(len(mask))[:, ~mask] @ roots[block.name]])
+        found[block.name] = _labelled(fit, block, mask, g, vouched).with_moments(mean, root)
+    return found
+
+
+def _labelled(fit: Fit, block: Block, assumed: np.ndarray, g: float, vouched: bool) -> Coefficients:
+    """A standard normal over a block's terms, with where each came from and what it meant."""
+    design, part, terms = fit.model.design, block.name, block.terms
+    coded = block.regression is not HEAPING
+    sources = (
+        _ASSUMED if is_assumed else f"{EARLIER}, g = {g:.4g}{stamp(parts, vouched)}"
+        for is_assumed, parts in zip(assumed, beside(design, block).values(), strict=True)
+    )
     return Coefficients(
         terms,
-        mean,
-        np.eye(len(mean)),
-        (f"{EARLIER}, g = {g:.4g}",) * len(terms),
+        np.zeros(len(terms)),
+        np.eye(len(terms)),
+        tuple(sources),
         {term: design.coding(part, term) if coded else term for term in terms},
         baselines=baselines(design, part) if coded else {},
         centring=centring(design, part).weights(indicators=False),
-    ).with_moments(mean, np.sqrt(g) * root)
+    )
+
+
+def _assumed_variance(fit: Fit, block: Block, factor: str) -> Prior:
+    """The earlier model's own prior, for a variance that no record checked."""
+    several = len(fit.model.design.spec.factors) > 1
+    name = variance_name(str(block.regression.variance), factor if several else SUBJECT)
+    return Prior.of({name: fit.model.prior.variances[block.variance]})
+
+
+def _rests_on_assumed_variance(fit: Fit, block: Block) -> bool:
+    """Whether the data told only a variance's sum with an assumed one. If so, say so."""
+    for other in fit.model.design.rows.random if block.regression is MEAN else ():
+        if other.factor == block.factor and _assumed_terms(fit, other):
+            warn(
+                f"The earlier fit's {block.variance} is not carried over. Its reports told only "
+                f"the sum with {other.variance}, the variance of the bias, which no record "
+                "checked. So that assumption would be counted twice."
+            )
+            return True
+    return False
 
 
 def _variance_prior(
-    fit: Fit, block: Block, factor: str, renamed: dict[str, list[str]], subjects: float
+    fit: Fit,
+    block: Block,
+    factor: str,
+    renamed: dict[str, list[str]],
+    subjects: float,
+    vouched: bool,
 ) -> Prior:
     """The prior of one block's variance, for the factor with this new name."""
     design, worth, unit = fit.model.design, subjects, "subjects"
@@ -145,8 +247,10 @@ def _variance_prior(
         levels = design.levels(block)
         worth, unit = min(subjects, levels * (1 - (1 - 1 / levels) ** subjects)), "levels"
     effects = centring(design, block.name, always=True)
+    whole = _variance(block.variance, _pooled(fit, block.variance), effects.basis, worth, unit)
     whole = replace(
-        _variance(block.variance, _pooled(fit, block.variance), effects.basis, worth, unit),
+        whole,
+        source=whole.source + stamp(beside(design, block)[block.terms[0]], vouched),
         terms=tuple(renamed.get(term, [term])[0] for term in block.terms),
         centring=renamed_weights(effects.weights(indicators=True), renamed),
     )
