@@ -61,7 +61,8 @@ def contrast(
             `Fit.predict`.
         subject: A "typical" subject, or the "population" average. With several grouping factors,
             one word for all or a mapping with one for each. With `at="observed"` it may also be
-            "known", which gives each row the random effects of its own subject or site.
+            "known", which gives each row the random effects of its own subject or site. Under
+            a factor such as `site:arm`, that is its site's effect for the arm that it is put in.
         level: The probability of the equal-tailed interval.
 
     Returns:
@@ -131,7 +132,8 @@ def paired_means(
     require_choice("quantity", quantity, [*QUANTITIES, REPORTED_MEAN])
     if observed := isinstance(at, str):
         require_choice("at", at, ["observed"])
-    wanted = kinds(fit.model.design, subject, ["typical", "population"] + ["known"] * observed)
+    allowed = ["typical", "population", "known"] if observed else ["typical", "population"]
+    wanted = kinds(fit.model.design, subject, allowed)
     design, parts = fit.model.design, parts_behind(fit.model, quantity)
     column = scenarios.covariate(design, column)
     if column not in design.spec.covariates(parts):

@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..data import Design
 from ..data.columns import label
-from ..errors import BdpremError, warn
+from ..errors import BdpremError, joined, warn
 from ..fit.fit import Fit
 from ..fit.prediction import expectation, parts_behind
 from ..fit.predictors import Predictor, row_blocks
-from . import scenarios
+from . import moved_levels, scenarios
 
 
 def standardized_means(
@@ -44,6 +44,11 @@ def standardized_means(
 
     predictor, frame = Predictor(design, fit.posterior, subject), design.frame
     known = [design.rows.levels[factor] for factor, kind in subject.items() if kind == "known"]
+    tied = moved_levels.following(design, column)
+    bearing = [block for part in parts for block in design.rows.effects_of(part)]
+    factors = [str(block.factor) for block in bearing if subject[str(block.factor)] == "known"]
+    cells = moved_levels.moving_factors(design, column, [column, *moving, *tied], factors)
+    rng, unseen = np.random.default_rng([fit.provenance["seed"], 3]), set()
     # Rows that differ in nothing that is kept have one prediction, so one of them stands for all.
     codes = np.column_stack(
         [np.zeros(len(frame)), *known, *(frame[n].factorize()[0] for n in kept)]
@@ -56,12 +61,26 @@ def standardized_means(
         levels = {factor: level[chosen] for factor, level in design.rows.levels.items()}
         for k in range(first, first + len(values)):
             table = frame[names].iloc[chosen].copy()
-            for name in (column, *moving):
-                table[name] = grid[name].iloc[k]
+            moved = {name: grid[name].iloc[k] for name in (column, *moving)}
+            for name, value in moved.items():
+                table[name] = value
+            moved = moved_levels.with_followers(moved, column, tied)
+            levels |= {factor: each.find(chosen, moved) for factor, each in cells.items()}
             rows = replace(design.encode(table, parts=parts), levels=levels)
+            unseen |= {
+                design.factor_name(b)
+                for b in bearing
+                if rows.levels[str(b.factor)].max() >= design.levels(b)
+            }
+            extended = predictor.with_new_levels(rows, rng)
             for block in row_blocks(len(chosen), len(means)):
-                each = expectation(fit.model.parts, predictor(rows.take(block)), quantity)
+                each = expectation(fit.model.parts, extended(rows.take(block)), quantity)
                 means[:, k] += each.reshape(len(means), -1) @ weights[block]
+    if unseen:
+        warn(
+            f"With another {column}, some rows fall in levels of {joined(sorted(unseen))} that the "
+            "data lack. Their effects are drawn as a new level's, which widens the interval."
+        )
     return means.reshape(len(means), -1, len(values))
 
 

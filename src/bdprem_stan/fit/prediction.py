@@ -79,7 +79,7 @@ def parts_behind(model: Model, quantity: str) -> list[str]:
     """The regressions that a quantity needs, its own first. One that the model lacks is refused."""
     require_choice("quantity", quantity, [*QUANTITIES, REPORTED_MEAN, *_COUNTS])
     family = model.parts
-    rounded = ["heaping"] * bool(family.recording.multiples)
+    rounded = ["heaping"] if family.recording.multiples else []
     if quantity == REPORTED_MEAN and not rounded:
         return [part for part in ("mean", "bias", "false_reports") if part in family.regressions]
     if quantity in (REPORTED_MEAN, "reported"):

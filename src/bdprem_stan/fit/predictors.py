@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -73,6 +74,16 @@ class Predictor:
     def _of(self, kind: str, rows: Rows) -> list[Block]:
         return [block for block in rows.random if self.kinds.get(str(block.factor)) == kind]
 
+    def with_new_levels(self, rows: Rows, rng: np.random.Generator) -> Predictor:
+        """The same, with effects drawn for the "known" levels numbered beyond the fitted ones."""
+        extended = copy(self)
+        for block in self._of("known", rows):
+            fitted = self.values[block.name]
+            if (more := rows.levels[str(block.factor)].max() + 1 - fitted.shape[-2]) > 0:
+                new = _normal_effects(self.values[block.variance], more, rng)
+                extended.values = extended.values | {block.name: np.concatenate([fitted, new], -2)}
+        return extended
+
     def __call__(self, rows: Rows) -> Averages:
         levels = {f: level * (self.kinds.get(f) != "new") for f, level in rows.levels.items()}
         variances: dict[str, Any] = {}
@@ -120,18 +131,19 @@ def new_effects(
     rng: np.random.Generator,
     design: Design | None = None,
 ) -> dict[str, np.ndarray]:
-    """Effects (..., level, term) of levels not seen before: one, or as many as a design has.
+    """Effects (..., level, term) of levels not seen before: one, or as many as a design has."""
+    return {
+        b.name: _normal_effects(parameters[b.variance], design.levels(b) if design else 1, rng)
+        for b in blocks
+    }
 
-    They are drawn whatever the effects' units, and even if their covariance is singular.
-    """
-    drawn = {}
-    for block in blocks:
-        D, levels = parameters[block.variance], design.levels(block) if design else 1
-        sd = np.sqrt(np.maximum(np.diagonal(D, axis1=-2, axis2=-1), 1e-300))[..., None, :]
-        spread, axes = np.linalg.eigh(D / sd / sd.swapaxes(-1, -2))
-        root = axes * np.sqrt(spread.clip(min=0))[..., None, :] @ axes.swapaxes(-1, -2)
-        drawn[block.name] = rng.standard_normal((*D.shape[:-2], levels, D.shape[-1])) @ root * sd
-    return drawn
+
+def _normal_effects(D: np.ndarray, levels: int, rng: np.random.Generator) -> np.ndarray:
+    """They are drawn whatever the effects' units, and even if their covariance is singular."""
+    sd = np.sqrt(np.maximum(np.diagonal(D, axis1=-2, axis2=-1), 1e-300))[..., None, :]
+    spread, axes = np.linalg.eigh(D / sd / sd.swapaxes(-1, -2))
+    root = axes * np.sqrt(spread.clip(min=0))[..., None, :] @ axes.swapaxes(-1, -2)
+    return rng.standard_normal((*D.shape[:-2], levels, D.shape[-1])) @ root * sd
 
 
 def effect_variance(block: Block, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
