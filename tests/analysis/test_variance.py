@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 from made_fits import made_fit, simulate_subjects, trial
+from made_sites import invented, multisite
 
 from bdprem_stan import BdpremError, decompose_variance, visit_covariance
 
@@ -56,3 +58,22 @@ def test_bad_input_is_named(fit):
         visit_covariance(fit, trial(100))
     with pytest.raises(BdpremError, match="A Fit is needed here, not list"):
         decompose_variance([fit])
+
+
+@pytest.mark.parametrize("subject", ["wave", "id"])
+@pytest.mark.parametrize("items", [1, 2])
+def test_an_effect_for_each_visit_is_its_own_whichever_factor_is_the_subject(subject, items):
+    data = multisite().loc[lambda frame: frame.index.repeat(items)].reset_index(drop=True)
+    fit = invented(data, "y ~ 1 + (1 | id/wave)", family="prem", subject=subject)
+    names = ("D_beta|id", "D_beta") if subject == "wave" else ("D_beta", "D_beta|wave")
+    person, visit = (fit.posterior[name].ravel() for name in names)
+    nu = np.exp(fit.posterior["alpha"].ravel() + (person + visit) / 2)
+    between, both = ((nu**2 * np.expm1(each)).mean() for each in (person, person + visit))
+    matrix = visit_covariance(fit, pd.DataFrame({"id": 1, "wave": [0, 1, 0]})).to_numpy()
+    assert matrix[0, 1:] == pytest.approx([between, both])
+    if items == 1:
+        unnamed = visit_covariance(fit, pd.DataFrame({"id": [1, 1]}))
+        assert unnamed.iloc[0, 1] == pytest.approx(between)
+    table = decompose_variance(fit)["variance"]
+    assert table.iloc[1:3].tolist() == pytest.approx([between, both - between])
+    assert list(table.index[1:3]) == ["id" if subject == "wave" else "subjects", "wave"]

@@ -12,9 +12,9 @@ from ..data.columns import fold
 from ..data.factors import number_levels
 from ..data.missing import complete_rows
 from ..data.reading import read_for_model
-from ..data.rows import Block, variance_name
+from ..data.rows import SUBJECT, Block, variance_name
 from ..distributions import reported_covariance
-from ..errors import BdpremError
+from ..errors import BdpremError, warn
 from ..fit.fit import Fit
 from ..fit.intervals import (
     describe,
@@ -37,7 +37,9 @@ def decompose_variance(fit: Fit, new_data: Any = None, *, level: float = 0.95) -
     With nu the mean over subjects, `poisson` is nu, `reporting` is 2 lambda nu (the NB1 model
     calls it `overdispersion`), and `subjects` is nu^2 (exp(h' D_beta h) - 1). Other parts add
     their own rows: the natural `overdispersion`, `false_reports`, each other grouping factor, and
-    the `bias` between subjects. The variance is that of the count before any rounding or band.
+    the `bias` between subjects. The factors are taken in turn, from the fewest levels to the most.
+    Where the finest is not people but visits or the like, its row has its name in place of
+    `subjects`. The variance is that of the count before any rounding or band.
 
     Each is averaged over the rows of `new_data`, or else over the fitted rows. The result has each
     source's posterior mean `variance` and its `share` of the `total`, with equal-tailed intervals,
@@ -70,7 +72,21 @@ def decompose_variance(fit: Fit, new_data: Any = None, *, level: float = 0.95) -
         "median": variance["median"],
     }
     warn_of_unstable_means(columns["variance"], "The mean `variance`", "the `median` column")
-    return pd.DataFrame(columns, pd.Index([*sums, "total"], name="source"))
+    names = _renamed(fit.model.design, [*sums, "total"])
+    return pd.DataFrame(columns, pd.Index(names, name="source"))
+
+
+def _renamed(design: Design, sources: list[str]) -> list[str]:
+    """The sources, with the subject under its own name if it is visits within something else."""
+    *coarser, finest = _in_turn(design)
+    if not coarser or finest != SUBJECT or design.has_people:
+        return sources
+    name = design.factor_name(design.rows.of_subjects[0])
+    names = {
+        "subjects": variance_name("mean", name) if name in sources else name,
+        "bias": variance_name("bias", name),
+    }
+    return [names.get(source, source) for source in sources]
 
 
 def source_draws(fit: Fit, rows: Rows) -> dict[str, np.ndarray]:
@@ -92,7 +108,8 @@ def visit_covariance(
     Args:
         fit: The fit.
         new_data: A frame or the path of a table, with a row for each visit. A factor that is
-            crossed with the subjects, such as the interviewer, needs its column.
+            crossed with the subjects, such as the interviewer, needs its column. Two rows share
+            the effect of a factor such as `person:wave` only if they have the same level of it.
         correlation: Give the correlations instead.
         median: Give each entry's posterior median instead of its mean.
 
@@ -111,7 +128,7 @@ def visit_covariance(
     variance, matrix = np.sum(list(sources.values()), axis=0), np.empty((len(rows.index),) * 2)
     for j in range(len(matrix)):
         shared: Any = 0.0
-        for block in _shared(rows):
+        for block in _shared(fit.model.design, rows):
             same = (level := levels.get(str(block.factor), np.zeros(len(matrix)))) == level[j]
             shared += fit.posterior[block.variance] @ block.matrix[j] @ block.matrix.T * same
         row = reported_covariance(nu[..., [j]], nu, shared)
@@ -137,22 +154,48 @@ def _rows(fit: Fit, new_data: Any) -> Rows:
 
 
 def _together(design: Design, new_data: Any) -> dict[str, np.ndarray]:
-    """Each row's level of the other factors. One that no fitted subject changes may be left out."""
-    found, spec = {}, design.spec
+    """Each row's level of the factors that may differ between one person's visits."""
+    found, spec, levels = {}, design.spec, design.rows.levels
     frame = design.frame if new_data is None else read_for_model(new_data)
-    for block in (block for block in _shared(design.rows) if block.factor):
-        columns = spec.factors[factor := str(block.factor)]
-        pairs = np.unique([design.subject, design.rows.levels[factor]], axis=1)
-        if pairs.shape[1] > len(design.subjects) or {*map(fold, columns)} <= {*map(fold, frame)}:
-            why = f"The covariance depends on which visits have the same {factor}."
-            given = complete_rows(frame, list(columns), spec.missing_codes, refusal=why)[0]
-            found[factor] = number_levels(given, columns)[0]
+    single = [factor for factor in levels if len(design.labels[factor]) == len(design.y)]
+    # The finest factor that has repeated rows stands for the person, unless the user chose one.
+    repeated = [factor for factor in _in_turn(design) if factor not in single]
+    person = repeated[-1] if repeated and SUBJECT in single else SUBJECT
+    for block in _shared(design, design.rows):
+        factor, name = str(block.factor), design.factor_name(block)
+        columns = spec.factors[name]
+        present = [column for column in columns if fold(column) in map(fold, frame)]
+        if len(spec.identifiers) == 1 and factor not in single:
+            continue  # the rows are one subject's, whoever they were taken from
+        if factor in single and len(present) < len(columns):
+            found[factor] = np.arange(len(frame))
+            continue
+        if (
+            factor == SUBJECT
+            and len(levels) > 1
+            and not design.has_people
+            and columns[-1] not in present
+        ):
+            warn(
+                f"new_data has no column {columns[-1]!r}, so all its rows are taken to share one "
+                f"effect of {name}. If they do not, add that column."
+            )
+        pairs = np.unique([levels[person], levels[factor]], axis=1)
+        if needed := list(columns) if pairs.shape[1] > len(design.labels[person]) else present:
+            why = f"The covariance depends on which visits have the same {name}."
+            given = complete_rows(frame, needed, spec.missing_codes, refusal=why)[0]
+            found[factor] = number_levels(given, tuple(needed))[0]
     return found
 
 
-def _shared(rows: Rows) -> list[Block]:
+def _in_turn(design: Design) -> list[str]:
+    """The grouping factors from the fewest levels to the most, whichever is the subject."""
+    return sorted(design.rows.levels, key=lambda factor: len(design.labels[factor]))
+
+
+def _shared(design: Design, rows: Rows) -> list[Block]:
     """The effects on a report's mean: the true count's and then the bias's, the coarsest first."""
-    order = list(rows.levels)
+    order = _in_turn(design)
     parts = (rows.effects_of(part) for part in ("mean", "bias"))
     return [b for blocks in parts for b in sorted(blocks, key=lambda b: order.index(str(b.factor)))]
 
@@ -162,7 +205,7 @@ def _sources(fit: Fit, rows: Rows) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     population = Predictor(fit.model.design, fit.posterior, "population")(rows)
     sources, nu = fit.model.parts.variances(population), population("mean") * population("bias")
     before: Any = 0.0
-    for block in _shared(rows):
+    for block in _shared(fit.model.design, rows):
         spread = effect_variance(block, fit.posterior.parameters)
         part, name = block.regression.part, block.factor or "subjects"
         if part != "mean" or block.factor in (*sources, "subjects", "bias", "total"):
