@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from made_sites import invented
 from reporting_fits import fit_at, quiet_model
 from reporting_oracles import assert_drawn_from, joint
 
@@ -140,3 +141,12 @@ def test_the_pictures_show_bands_as_bands():
     bands = [each[:, 1].tolist() for each in ax.collections[0].get_segments()]
     assert bands == [[5, 9], [3, 4], [10, top], [10, top]]
     plt.close("all")
+
+
+@pytest.mark.parametrize("seed", [None, 7])
+def test_chosen_rows_get_the_same_independent_draws_in_one_call_or_in_several(seed):
+    data = pd.DataFrame({"id": [1, 1, 2, 2], "y": 5})
+    fit = invented(data, "y ~ 1 + (1 | id)", spread=1e-6, draws=2000)
+    apart = np.concatenate([fit.sample_true_counts(seed, rows=[k]) for k in range(4)], axis=-1)
+    np.testing.assert_array_equal(apart[..., [3, 1]], fit.sample_true_counts(seed, rows=[3, 1]))
+    np.testing.assert_allclose(np.corrcoef(np.concatenate(apart).T), np.eye(4), atol=4 / 4000**0.5)

@@ -41,7 +41,8 @@ def summarize(model: Model, posterior: Posterior, seed: int, level: float) -> pd
     instead = 'the `median` of predict(data, "bd_rate" or "mean", subject="known")'
     if model.design.group is None:
         instead = instead.replace(', subject="known"', "")
-    instead += ", and that of sample_true_counts()" * ("mean" in lacking)
+    if "mean" in lacking:
+        instead += ", and that of sample_true_counts()"
     warn_of_unstable_means(lacking.to_numpy(), " or ".join(f"`{c}`" for c in lacking), instead)
     return table.astype({"lower": np.int64, "upper": np.int64})
 
@@ -87,8 +88,16 @@ def sample(
         )
     out = np.empty(shape, dtype=np.int64)
     rng = _stream(fit_seed) if seed is None else generator(seed)
-    for block, z, _, _ in _blocks(model, posterior, rows, rng, own=seed is None):
-        out[:, :, block] = z
+    if labels is None:
+        for block, z, _, _ in _blocks(model, posterior, rows, rng, own=seed is None):
+            out[:, :, block] = z
+        return out
+    # Each chosen row has a stream of its own, so that rows from separate calls share no noise.
+    model.parts.require_true_counts()
+    entropy = int(rng.integers(2**63))
+    for k, row in enumerate(rows.tolist()):
+        stream = np.random.default_rng([entropy, row])
+        out[:, :, [k]] = next(_blocks(model, posterior, rows[[k]], stream, own=seed is None))[1]
     return out
 
 
