@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_fits import alpha, made_fit, trial
+from made_sites import invented, multisite
 from reporting_fits import fit_at, quiet_model, validated
 
 from bdprem_stan import BdpremError, bias_analysis, contrast, fit_bdprem, plots, priors
@@ -95,3 +96,22 @@ def test_the_picture_has_each_comparisons_curve_and_tipping_points(fit):
     plt.close("all")
     with pytest.raises(BdpremError, match="result of bias_analysis"):
         plots.bias_analysis(fit)
+
+
+def test_an_interval_that_already_includes_no_effect_has_no_tipping_point():
+    fit = invented(multisite(), "y ~ arm + (1 | id)")
+    draws = fit.posterior["alpha"][..., 1]
+    draws += 0.05 - draws.mean()
+    analysis = bias_analysis(fit, "arm")
+    low, high = np.exp(np.quantile(draws, [0.025, 0.975]))
+    assert analysis.needs_no_bias.tolist() == [True]
+    points = repr(analysis).partition("reach no effect:")[2]
+    assert "1.00" not in points
+    assert all(each in points for each in ("no tipping point", f"{low:#.3g}", f"{high:#.3g}"))
+    panel = plots.bias_analysis(analysis)[0]
+    assert "s" not in [line.get_marker() for line in panel.lines]
+    assert "already includes" in panel.get_legend().get_texts()[0].get_text()
+    plt.close("all")
+
+    draws += np.log(1.0004 / low)
+    assert "1.0004" in repr(bias_analysis(fit, "arm"))

@@ -34,7 +34,8 @@ class BiasAnalysis:
             effect's `median`, `lower`, `upper`, `p_higher` and `p_lower` as in `contrast`.
         tipping_points: A row for each comparison. The median is no effect at the bias `estimate`,
             and the interval reaches no effect at any bias from `lower` to `upper`. `interval` is
-            the one of those nearest to 1, so it is 1 if no bias is needed.
+            the one of those nearest to 1, so it is exactly 1 where the interval includes no effect
+            as it stands. There is then nothing for a bias to explain away, and no tipping point.
         scale: "ratio" or "difference".
         level: The intervals' probability.
         reference_bias: The reference's assumed m.
@@ -47,17 +48,38 @@ class BiasAnalysis:
     reference_bias: float
 
     def __repr__(self) -> str:
-        number = "{:#.3g}".format
-        return "\n".join(
-            [
-                f"The true {self.scale} of means, with {100 * self.level:g}% intervals, if reports "
-                "per true event are assumed_bias times the reference's.",
-                self.table.to_string(float_format=number),
+        points = self.tipping_points
+        shown = points[["interval", "estimate"]].map(in_figures)
+        shown.loc[self.needs_no_bias, "interval"] = "already"
+        lines = [
+            f"The true {self.scale} of means, with {100 * self.level:g}% intervals, if reports "
+            "per true event are assumed_bias times the reference's.",
+            self.table.to_string(float_format="{:#.3g}".format),
+            "",
+            "The assumed bias at which the interval, and the estimate, reach no effect:",
+            shown.to_string(),
+        ]
+        if self.needs_no_bias.any():
+            ends = points.loc[self.needs_no_bias, ["lower", "upper"]].map(in_figures)
+            lines += [
                 "",
-                "The assumed bias at which the interval, and the estimate, reach no effect:",
-                self.tipping_points[["interval", "estimate"]].to_string(float_format=number),
+                '"already": the interval includes no effect with no bias at all, so it has no '
+                "tipping point.",
+                "It goes on including no effect for any assumed bias in this range:",
+                ends.to_string(),
             ]
-        )
+        return "\n".join(lines)
+
+    @property
+    def needs_no_bias(self) -> pd.Series:
+        """For each comparison, whether its interval includes no effect with no bias assumed."""
+        return self.tipping_points["interval"].eq(1).rename("needs_no_bias")
+
+
+def in_figures(bias: float) -> str:
+    """Three figures, or as many as it takes to show that a bias is not 1."""
+    shown = (f"{bias:#.{figures}g}" for figures in range(3, 8))
+    return next((text for text in shown if float(text) != 1), "1.00")
 
 
 @one_blas_thread()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..analysis.bias import BiasAnalysis
+from ..analysis.bias import BiasAnalysis, in_figures
 from ..errors import BdpremError
 from . import style
 
@@ -17,7 +17,8 @@ _MOST_PANELS = 36
 def bias_analysis(analysis: BiasAnalysis, *, ax: Any = None) -> np.ndarray:
     """The true effect and its interval against the assumed bias, a panel for each comparison.
 
-    A square marks where the interval reaches no effect, and a circle where the estimate does.
+    A square marks where the interval reaches no effect, and a circle where the estimate does. An
+    interval that includes no effect with no bias has no square, and the legend says so.
 
     Args:
         analysis: What `bias_analysis` gave.
@@ -49,9 +50,11 @@ def bias_analysis(analysis: BiasAnalysis, *, ax: Any = None) -> np.ndarray:
         marks, labels = [], []
         for name, marker in (("interval", "s"), ("estimate", "o")):
             marks += panel.plot(points[name], none, marker, color=style.COLOURS[1], zorder=3)
-            labels.append(f"The {name} reaches no effect at {points[name]:#.3g}")
-        if points["interval"] == 1:
-            labels[0] = "The interval reaches no effect with no bias"
+            labels.append(f"The {name} reaches no effect at {in_figures(points[name])}")
+        if analysis.needs_no_bias.iloc[k]:
+            marks[0].set_marker("none")
+            marks[0].set_linestyle("none")
+            labels[0] = "The interval already includes no effect"
         style.legend(panel, marks, labels, loc="upper right", fontsize="x-small", frameon=True)
         panel.set_xlim(x[0], x[-1])
         style.ratio_axis(panel)
