@@ -39,6 +39,13 @@ def test_the_multiples_are_named_with_the_call():
     assert spare <= 1
 
 
+def test_a_fit_repeats_the_list_that_its_model_advised():
+    data = rows()
+    fit = prem(data.assign(y=rounded(data["y"], {5: 0, 12: -3.5, "size": 0})))
+    (before,) = (notice for notice in fit.model.notices if "heaping=" in notice)
+    assert re.search(r"heaping=\[.*?\]", before)[0] in misfits(fit)[0]
+
+
 def test_modelled_heaps_draw_no_notice_and_are_kept_in_the_call():
     truth, data = {"heaping[5]": -1, "heaping[size]": 0.5}, rows()
     fives, both = (rounded(data["y"], {5: -1, **more, "size": 0.5}) for more in ({}, {12: -1}))

@@ -16,7 +16,7 @@ from ..model.model import Model
 from ..regressions import DISPERSION
 from ..runtime import one_blas_thread
 from .fits import require_fit
-from .heaps import LARGEST, find_heaps
+from .heaps import LARGEST, advised
 from .replicates import as_written, simulated
 
 # One false notice in twenty is shared between the heaps and the two measures of spread.
@@ -68,7 +68,7 @@ def _tally(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 def _heaps(model: Model, tallies: np.ndarray) -> str | None:
     modelled = model.design.spec.heaping
-    found = find_heaps(tallies[0], tallies[1], modelled, _HEAPS_LEVEL)
+    found = advised(model.design, tallies[0], tallies[1], _HEAPS_LEVEL)
     if not found:
         return None
     counts = np.arange(1, LARGEST + 1)
