@@ -17,6 +17,7 @@ from bdprem_stan import BdpremError, batch, priors
         ("a = \u201cb\u201d", "left double quotation mark.* straight"),
         ('a = "é\u201d', "right double quotation mark.* straight"),
         ("a = b # c\u00a0d", "Text goes in straight double quotes"),
+        ("```toml\na = 1\n```", "Delete the lines that start with ```"),
         ("é = 1", "Text goes in straight double quotes"),
     ],
 )
@@ -26,3 +27,9 @@ def test_a_stray_character_is_named_in_a_prior_and_in_a_spec(tmp_path, line, adv
     for read in (priors.load, lambda spec: batch.plan(spec, tmp_path / "out")):
         with pytest.raises(BdpremError, match=advice):
             read(path)
+
+
+def test_a_version_in_quotes(tmp_path):
+    (tmp_path / "prior.toml").write_text('version = "2"\n', encoding="utf-8")
+    with pytest.raises(BdpremError, match="without quotes: version = 2"):
+        priors.load(tmp_path / "prior.toml")

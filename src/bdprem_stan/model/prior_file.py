@@ -118,6 +118,8 @@ def from_document(document: dict[str, Any]) -> dict[str, Any]:
     version = document.get("version")
     if type(version) is int and version > VERSION:
         raise BdpremError("It was written by a newer bdprem-stan. Upgrade to read it.")
+    if isinstance(version, str) and version.isdecimal():
+        raise BdpremError(f"Its version is text. Write it without quotes: version = {version}")
     if type(version) is not int or version < 1:
         raise BdpremError("Its first setting must be its version, as in the line: version = 1")
     readers: dict[str, Any] = dict.fromkeys(COEFFICIENTS, _read_block) | {"beta_terms": _texts}

@@ -46,8 +46,14 @@ def read_toml(path: Path, kind: str, megabytes: int) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        advice = _stray_character(text, str(error)) or _QUOTING
+        advice = _code_fence(text) or _stray_character(text, str(error)) or _QUOTING
         raise BdpremError(f"It is not valid TOML: {error}. {advice}") from None
+
+
+def _code_fence(text: str) -> str | None:
+    if re.search(r"(?m)^\s*(```|~~~)", text):
+        return "Delete the lines that start with ``` or ~~~, which mark code in a document."
+    return None
 
 
 def _stray_character(text: str, error: str) -> str | None:
