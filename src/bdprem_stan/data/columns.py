@@ -177,7 +177,7 @@ def to_numbers(column: pd.Series) -> pd.Series:
     if text.any():
         raise BdpremError(
             f"Column {column.name!r} must hold numbers, but has text: {name_cells(column[text])}. "
-            + _advice_on_text(column.name, labels)
+            + _advice_on_text(column, labels)
         )
     return pd.Series(
         np.array([float(each) for each in labels])[codes], column.index, name=column.name
@@ -204,16 +204,16 @@ def to_plain(column: pd.Series, *, labels_wanted: bool) -> pd.Series:
     if meant[codes].mean() >= 0.5 or meant.mean() > 0.5:
         raise BdpremError(
             f"Column {column.name!r} looks numeric, but has text: "
-            f"{name_cells(column[~numeric[codes]])}. {_advice_on_text(column.name, labels)} "
+            f"{name_cells(column[~numeric[codes]])}. {_advice_on_text(column, labels)} "
             f"If the column is a category, write C({column.name})."
         )
     return to_category(column)
 
 
-def _advice_on_text(name: object, labels: list[str]) -> str:
+def _advice_on_text(cells: pd.Series, labels: list[str]) -> str:
     words = wording.read([text for text in labels if not _NUMBER.fullmatch(text)][:200])
     bands = {text: band for text, band in words.items() if not isinstance(band, str)}
-    column = name if str(name).isidentifier() else f"`{name}`"
+    column = cells.name if str(cells.name).isidentifier() else f"`{cells.name}`"
     pointer = f"If it is the report, write interval({column}) on the left of ~"
     if bounds := [repr(text) for text, (low, high) in bands.items() if low < high]:
         return (
@@ -224,6 +224,12 @@ def _advice_on_text(name: object, labels: list[str]) -> str:
         return (
             f"Write an answer in words ({first_few(map(repr, bands))}) as its number. {pointer} to "
             "have it read so. Correct any other cells, or declare them with missing_codes."
+        )
+    if is_category(cells) and not _look_numeric(labels).any():
+        return (
+            "It is a category. In a Stata, SPSS or SAS file, value labels replace the codes: keep "
+            "the codes with read_table(..., labels=False) or --no-labels. For an indicator, write "
+            f"I({column} == {labels[-1]!r})."
         )
     return "Correct those cells, or declare them with missing_codes."
 

@@ -230,7 +230,9 @@ def test_a_non_answer_in_new_rows(labelled):
         design.encode(labelled({"x": {99: "Refused"}}, x=[1, 99]))
 
 
-@pytest.mark.parametrize("term", ["I(sex == 2)", "ifelse(1 < sex, 1, 0)", "I(sex %in% 2)"])
+@pytest.mark.parametrize(
+    "term", ["I(sex == 2)", "ifelse(1 < sex, 1, 0)", "I(sex %in% 2)", "I(sex - 1)", "center(sex)"]
+)
 def test_a_code_in_place_of_its_label(labelled, term):
     path = labelled({"sex": {1: "man", 2: "woman"}}, y=COUNTS, sex=[1, 2] * 4)
     with pytest.raises(BdpremError, match=r"'woman'.*value labels"):
