@@ -52,9 +52,9 @@ def loo(
     if result.flagged:
         warn(
             f"Pareto k is above {result['good_k']:.2f} for {len(result.flagged):,} of "
-            f"{len(design.subjects):,} subjects: {first_few(result.flagged)}. They sway the fit, "
-            "and their share of the estimate is unreliable. See what changes without them: "
-            "refit_without(fit, loo(fit).flagged)."
+            f"{len(design.subjects):,} {design.subject_noun}: {first_few(result.flagged)}. They "
+            "sway the fit, and their share of the estimate is unreliable. See what changes "
+            "without them: refit_without(fit, loo(fit).flagged)."
         )
     return result
 
