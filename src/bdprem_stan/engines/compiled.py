@@ -49,7 +49,8 @@ def _compile(function: Function, **options: Any) -> Function:
                 dispatcher.enable_caching()
         finally:
             config.CACHE_DIR = theirs
-        dispatcher._cache.save_overload = _if_possible(dispatcher._cache.save_overload)
+        store = cast(Any, dispatcher)._cache
+        store.save_overload = _if_possible(store.save_overload)
     return cast(Function, dispatcher)
 
 

@@ -32,7 +32,7 @@ def along_each_other(draws: Arrays, roots: Arrays) -> dict[str, np.ndarray]:
     added = {name: root[:, :0] for name, root in roots.items()}
     if not set(draws) - set(_PAPERS):
         return added
-    lower = {name: np.linalg.qr(root.T, mode="r").T for name, root in roots.items()}
+    lower = {name: np.linalg.qr(root.T).R.T for name, root in roots.items()}
     scaled = [
         solve_triangular(lower[name], (each - each.mean(axis=0)).T, lower=True)
         for name, each in draws.items()

@@ -43,8 +43,9 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     """The text stays as it is, since R and Stata would keep an apostrophe that guarded it."""
     risky, has_return = [], False
     for name, column in table.items():
-        cells = [] if column.dtype.kind in "biufmM" else column.dropna().astype(str).unique()
-        texts = [str(name), *cells]
+        texts = [str(name)]
+        if column.dtype.kind not in "biufmM":
+            texts.extend(column.dropna().astype(str).unique())
         has_return = has_return or any("\r" in text for text in texts)
         if any(map(is_formula, texts)):
             risky.append(repr(name))

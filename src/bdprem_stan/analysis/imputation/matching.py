@@ -51,7 +51,7 @@ def _plain(column: pd.Series) -> np.ndarray:
     numbers = as_numbers(cells)
     texts = cells.map(lambda cell: columns.label(cell).strip(), na_action="ignore")
     plain = np.where(np.isfinite(numbers), _rounded(numbers), texts.to_numpy(dtype=object))
-    return np.where(np.isinf(numbers), None, plain)  # as in an upper end that is open
+    return np.where(np.isinf(numbers), np.array(None), plain)  # as in an upper end that is open
 
 
 def as_numbers(column: pd.Series) -> np.ndarray:
