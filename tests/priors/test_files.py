@@ -155,6 +155,7 @@ def test_a_file_can_cover_collinear_terms(tmp_path):
         ("version = 1", "version = 99", "newer"),
         ("version = 1", "version = 1\nalfa = 1", "Did you mean 'alpha'"),
         ('"elicit"', '"load"', "step 3: builder='load' is not known"),
+        ('builder = "elicit"', "", "step 3: It names no builder"),
         ('"elicit"', "elicit", "not valid TOML.*line 13"),
         ("inflate", "inflat", "step 2.*Did you mean 'inflate'"),
         ('table = "studies.csv"', "", "needs the setting 'table'"),

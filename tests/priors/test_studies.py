@@ -80,6 +80,7 @@ def test_a_file_is_read_as_a_spreadsheet_saves_it(tmp_path):
         ({"se": None}, "needs se"),
         ({"estimate": None, "ratio": -1}, "ratio must be positive"),
         ({"ratio": 2}, "not both"),
+        ({"estimate": None}, "has no estimate"),
         ({"estimate": np.inf}, "finite"),
         ({"lower": 0.6, "upper": 0.9}, "contain its estimate"),
         ({"lower": 0.9, "upper": 0.1}, "contain its estimate"),

@@ -148,7 +148,12 @@ def _read(path: Path, parents: tuple[Path, ...]) -> tuple[list[Step], Prior]:
 
 def _step(step: dict[str, Any], folder: Path) -> Step:
     arguments = dict(step)
-    builder = arguments.pop("builder", None)
+    if "builder" not in arguments:
+        raise BdpremError(
+            'It names no builder. Add a line such as builder = "elicit". The builders are '
+            f"{', '.join(_BUILDERS)}."
+        )
+    builder = arguments.pop("builder")
     require_choice("builder", builder, _BUILDERS)
     parameters = inspect.signature(_BUILDERS[builder]).parameters
     known = {n: p for n, p in parameters.items() if n != "model" and p.kind != p.VAR_KEYWORD}

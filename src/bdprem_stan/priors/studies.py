@@ -151,7 +151,9 @@ def _read(source: Any) -> dict[tuple[str, str], list[_Study]]:
 
 def _log_effect(where: str, row: dict[str, Any]) -> tuple[float, float | None]:
     """A row's estimate and standard error on the log scale."""
-    if ("estimate" in row) == ("ratio" in row):
+    if "estimate" not in row and "ratio" not in row:
+        raise BdpremError(f"{where} has no estimate (a log effect) or ratio. Give one of them.")
+    if "estimate" in row and "ratio" in row:
         raise BdpremError(f"{where} needs one of estimate (a log effect) and ratio, not both.")
     scale = columns.fold(row.get("scale", "ratio" if "ratio" in row else "log"))
     require_choice(f"{where}: scale", scale, ("ratio",) if "ratio" in row else ("log", "ratio"))
