@@ -11,7 +11,7 @@ import tempfile
 import time
 import uuid
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -152,6 +152,26 @@ def remedy(error: OSError, path: Path) -> str:
     if error.errno == errno.ENAMETOOLONG or (on_windows and longest > _LONGEST_ON_WINDOWS):
         return "Choose a shorter path."
     return "Choose another path."
+
+
+def require_replaceable(paths: Iterable[Path]) -> None:
+    """Windows neither replaces nor removes a file that a program holds open, nor renames it."""
+    for path in filter(os.path.lexists, paths):
+        if path.is_dir():
+            raise BdpremError(f"{path} is a folder, and a result needs that name. Rename it.")
+        with replacing(path):
+            path.rename(path)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[None]:
+    """Explain a failure to replace or remove this file."""
+    try:
+        yield
+    except OSError as error:
+        raise BdpremError(
+            f"Could not replace {path}: {error.strerror or error}. {remedy(error, path)}"
+        ) from error
 
 
 @contextmanager

@@ -2,7 +2,9 @@
 
 import errno
 import os
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from made_fits import made_fit, trial
@@ -60,6 +62,18 @@ def test_one_opened_meanwhile_costs_neither_fit(fit, out, monkeypatch, capsys, n
     assert "The new fit is kept as" in capsys.readouterr().err
     assert load_fit(out / "fit-2.nc") == fit
     assert {(out / each).read_text() for each in ("fit.nc", "summary.csv", "ratios.csv")} == {"old"}
+
+
+def test_a_batchs_open_table_is_found_before_any_other_is_replaced(tmp_path, monkeypatch, capsys):
+    stored = Path(__file__).parents[1] / "formats" / "batch_v1"
+    out = shutil.copytree(stored, tmp_path / "out", ignore=shutil.ignore_patterns("results.csv"))
+    main(["batch", "collect", str(out)])
+    before = (out / "results.csv").read_text()
+    next((out / "tasks").glob("*.json")).unlink()
+    hold_open(monkeypatch, out / "missing.csv")
+    assert main(["batch", "collect", str(out)]) == 2
+    assert "close it in Excel" in capsys.readouterr().err
+    assert (out / "results.csv").read_text() == before
 
 
 def test_each_notice_of_sampling_is_shown_once(fit, monkeypatch, capsys):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from ..errors import BdpremError
+from ..runtime import require_replaceable
 from .folder import Folder, read_json, write_json, writing
 from .models import file_digest
 
@@ -34,6 +35,7 @@ def replace_tables(folder: Folder, writers: Mapping[str, Callable[[Path], None]]
         for name in writers:
             if name not in own and os.path.lexists(folder.path / name):
                 raise _in_the_way(folder.path / name)
+        require_replaceable(folder.path / name for name in sorted(own))  # or old and new would mix
         for name in NAMES:
             path = folder.path / name
             if name in writers:

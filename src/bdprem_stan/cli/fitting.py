@@ -5,14 +5,13 @@ from __future__ import annotations
 import argparse
 import os
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import BdpremError, BdpremWarning
-from ..runtime import as_path, remedy, try_writing
+from ..runtime import as_path, replacing, require_replaceable, try_writing
 
 if TYPE_CHECKING:
     from ..fit.fit import Fit
@@ -81,27 +80,8 @@ def output_folder(
     for path in inputs:
         if path.resolve() in [(folder / name).resolve() for name in names]:
             raise BdpremError(f"A result would be written over {path}. Choose another --out.")
-    _require_replaceable(folder / name for name in names)
+    require_replaceable(folder / name for name in names)
     return folder
-
-
-def _require_replaceable(paths: Iterable[Path]) -> None:
-    """Windows neither replaces nor removes a file that a program holds open, nor renames it."""
-    for path in filter(os.path.lexists, paths):
-        if path.is_dir():
-            raise BdpremError(f"{path} is a folder, and a result needs that name. Rename it.")
-        with _replacing(path):
-            path.rename(path)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise BdpremError(
-            f"Could not replace {path}: {error.strerror or error}. {remedy(error, path)}"
-        ) from error
 
 
 def saved_fit(name: str) -> Path:
@@ -150,10 +130,10 @@ def _replace_fit(fit: Fit, folder: Path) -> Path:
     """An earlier fit's tables go first, so that they can never pass for this one's."""
     saved, *others = paths = [folder / name for name in RESULTS]
     try:
-        _require_replaceable(paths)
+        require_replaceable(paths)
         if saved.exists():
             for stale in others:
-                with _replacing(stale):
+                with replacing(stale):
                     stale.unlink(missing_ok=True)
         fit.save(saved)
     except BdpremError as error:
