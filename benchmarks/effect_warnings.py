@@ -1,9 +1,10 @@
 """How often a fit warns that an effect is off or too sure, and what the check costs.
 
-    python benchmarks/effect_warnings.py [--sets 40] [--only TEXT]
+    python benchmarks/effect_warnings.py [--sets 40] [--only TEXT] [--cost]
 
 Data sets are simulated from each model, which is then fitted to them, so every warning is false.
 In the last cases the reports' spread differs by arm and the fitted model says that it does not.
+With --cost, the fits are of the default length, and the check's CPU time is set against theirs.
 """
 
 import argparse
@@ -73,20 +74,22 @@ def study(people=100, waves=3):
     return data.assign(record=data["y"].where(person % 3 == 0))
 
 
-def outcomes(source, fitted, values, sets):
+def outcomes(source, fitted, values, sets, sampling):
     truth = {name: (TRUTH | values).get(name, 0.0) for name in source.parameter_names}
     for seed in range(1, sets + 1):
         model = simulate(source, truth, seed=seed).model
         if fitted is not None:
             model = Model(model.design.frame, fitted)
-        fit = sample(model, seed=seed, cores=1, **SAMPLING)
         start = time.process_time()
+        fit = sample(model, seed=seed, cores=1, **sampling)
+        sampled = time.process_time()
         found = findings(fit)
+        check = time.process_time() - sampled
         yield {
             "off": any(each.shifted for each in found),
             "too narrow": any(not each.shifted for each in found),
             "either": bool(found),
-            "check's CPU ms": 1000 * (time.process_time() - start) / sets,
+            "share": check / (sampled - start - check),  # the fit ran the check too
         }
 
 
@@ -94,16 +97,22 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sets", type=int, default=40)
     parser.add_argument("--only", default="", help="run the cases whose name has this text")
+    parser.add_argument("--cost", action="store_true")
     args = parser.parse_args()
     warnings.simplefilter("ignore", BdpremWarning)  # the chains are short on purpose
     cases = {name: (*case, None) for name, case in TRUE_MODELS.items()}
     cases |= {n: (f, {"reporting": "~ arm"}, NOISY_ARM, f) for n, f in WRONG_MODELS.items()}
+    sampling = {"engine": "stanli", "progress": False} if args.cost else SAMPLING
     print(f"Data sets with a warning, of {args.sets} for each model")
     for name, (formula, options, values, fitted) in cases.items():
         if args.only in name:
             source = Model(study(), formula, **options)
-            counts = pd.DataFrame(outcomes(source, fitted, values, args.sets)).sum()
-            print(f"{name}: {', '.join(f'{k} {n:.0f}' for k, n in counts.items())}", flush=True)
+            found = pd.DataFrame(outcomes(source, fitted, values, args.sets, sampling))
+            shares = found.pop("share")
+            line = ", ".join(f"{kind} {count}" for kind, count in found.sum().items())
+            if args.cost:
+                line += f"; the check adds {shares.mean():.1%}, and at most {shares.max():.1%}"
+            print(f"{name}: {line}", flush=True)
 
 
 if __name__ == "__main__":

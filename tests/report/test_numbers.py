@@ -98,6 +98,7 @@ def test_these_tests_know_every_table(page):
     known = ["Ratios of means", "Ratios of rates", "SDs of", "SDs of", "Ratios to", "Shares of"]
     known += ["The mean residual", "The reports furthest", "Posterior predictive", "Prior means"]
     known += ["The worst diagnostics", "The software", "The mean count against"]
+    known += ["Observed and fitted"]
     assert len(page.tables) == len(known)
     assert all(caption.startswith(tuple(known)) for caption in page.tables)
 
@@ -192,10 +193,17 @@ def test_the_predictive_checks(page, draws):
     rng, keep = np.random.default_rng(3), np.tile(1 / (1 + draws.rate), (20, 1))
     alive = rng.poisson(np.tile(draws.mu, (20, 1)) * keep)
     y = np.vstack([Y, alive + (alive > 0) * rng.negative_binomial(np.maximum(alive, 1), keep)])
+    x = np.log1p(y).reshape(-1, 30, 3)
+    x -= x.mean(axis=1, keepdims=True)
+    near, far = (
+        np.sum(2 * a * b, axis=(1, 2)) / np.sum(a**2 + b**2, axis=(1, 2))
+        for a, b in ((x[..., :2], x[..., 1:]), (x[..., :1], x[..., 2:]))
+    )
     statistics = {
         "Share of zeros": (y == 0).mean(axis=1),
         "Largest report": y.max(axis=1),
         "SD within subjects": np.sqrt(y.reshape(-1, 30, 3).var(axis=2, ddof=1).mean(axis=1)),
+        "Fall in correlation between visits": near - far,
     }
     assert "beside 1,000 data sets" in page.text
     assert "ties counting half" in page.caption("Posterior predictive")

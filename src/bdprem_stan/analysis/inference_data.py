@@ -19,6 +19,7 @@ from ..runtime import available_memory, one_blas_thread, progress_bar
 from .evidence.integrated import IntegratedLikelihood
 from .evidence.points import DEFAULT_DRAWS, Points, choose_draws, settings_for
 from .fits import require_fit
+from .replicates import Writer
 
 
 @one_blas_thread()
@@ -129,10 +130,11 @@ def _reports(
     """Reports (chain, draw, row) simulated at some aligned draws, and put in the rows' bands."""
     design, chains = fit.model.design, fit.posterior.shape[0]
     reports = np.empty((chains, len(draws), len(rows)), dtype=np.int64)
+    write = Writer(design, rng)
     for block in row_blocks(len(draws), chains * len(design.y)):
         some = fit.posterior.take(slice(None), draws[block])
         if subject == "new":
             some.effects.update(new_effects(design.rows.random, some.parameters, rng, design))
         counts = fit.model.parts.draw(fitted(design, some), rng)[1]
-        reports[:, block] = design.banded(counts)[0][..., rows]
+        reports[:, block] = write(counts)[0]
     return reports

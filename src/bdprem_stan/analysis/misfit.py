@@ -17,7 +17,7 @@ from ..regressions import DISPERSION
 from ..runtime import one_blas_thread
 from .fits import require_fit
 from .heaps import LARGEST, advised
-from .replicates import as_written, simulated
+from .replicates import Writer, observed, simulated
 
 # One false notice in twenty is shared between the heaps and the two measures of spread.
 _HEAPS_LEVEL, _SPREAD_LEVEL = 0.02, 0.015
@@ -45,13 +45,14 @@ def misfits(fit: Fit) -> list[str]:
 @one_blas_thread()
 def _evidence(fit: Fit) -> Evidence:
     design, family = fit.model.design, fit.model.parts
-    given, seen = design.reports.reported, as_written(design, design.y)
+    given, seen = design.reports.reported, observed(design)
     wanted = int(np.clip(_CELLS // len(design.y), _FEWEST, _MOST))
-    observed = _tally(*seen)
-    total, excess = observed.copy(), []  # with the data's own, so that no count seen is impossible
-    for at, counts in simulated(fit, "known", wanted, generator(fit.provenance["seed"])):
+    tally, rng = _tally(*seen), generator(fit.provenance["seed"])
+    write = Writer(design, rng)
+    total, excess = tally.copy(), []  # with the data's own, so that no count seen is impossible
+    for at, counts in simulated(fit, "known", wanted, rng):
         mean, variance = (x[0][:, given] for x in family.law(at).bounded().recalled_moments())
-        drawn = as_written(design, counts[0])
+        drawn = write(counts[0])
         total += _tally(*drawn)
         # A report's deviance is that of the point in its band which is nearest its mean.
         ours, theirs = (kl_div(mean.clip(*ends), mean) for ends in (seen, drawn))
@@ -59,7 +60,7 @@ def _evidence(fit: Fit) -> Evidence:
         trend = gap * (size - size.mean(axis=1, keepdims=True))
         excess.append(np.column_stack([gap.sum(axis=1), trend.sum(axis=1)]))
     every = np.concatenate(excess)
-    return Evidence(np.array([observed, total / (1 + len(every))]), every)
+    return Evidence(np.array([tally, total / (1 + len(every))]), every)
 
 
 def _tally(low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -72,11 +73,11 @@ def _heaps(model: Model, tallies: np.ndarray) -> str | None:
     if not found:
         return None
     counts = np.arange(1, LARGEST + 1)
-    observed, expected = tallies[:, counts[(counts[:, None] % found == 0).any(axis=1)]].sum(axis=1)
+    seen, expected = tallies[:, counts[(counts[:, None] % found == 0).any(axis=1)]].sum(axis=1)
     named = joined(map(str, sorted(found)))
     wanted = sorted([*found, *modelled][: limits.MAX_MULTIPLES])
     return (
-        f"The reports heap on multiples of {named}: {observed:,.0f} of them are such a number, "
+        f"The reports heap on multiples of {named}: {seen:,.0f} of them are such a number, "
         f"where the fit expects about {expected:,.0f}. To model the rounding, fit again with "
         f"heaping={wanted} (--heaping {','.join(map(str, wanted))})."
     )

@@ -19,7 +19,7 @@ from ..model.model import Model
 from ..priors.draws import draw_prior
 from ..regressions import BIAS, MEAN
 from ..runtime import one_blas_thread
-from .replicates import as_written
+from .replicates import Writer, observed
 
 CAP = 1e9
 _USUAL_CELLS, _MOST_CELLS = 10_000_000, 200_000_000
@@ -51,14 +51,14 @@ class PriorPredictive:
             level: The probability of the equal-tailed interval.
         """
         (low, high), design = tails(level), self.model.design
-        observed = _statistics(*as_written(design, design.y[None]))
-        counts = {"reported": as_written(design, self.reported)}
+        own = _statistics(*observed(design))
+        counts = {"reported": Writer(design, np.random.default_rng(0))(self.reported)}
         if self.model.parts.recall.errs:
             counts["true"] = self.true_counts, self.true_counts
         rows = {}
         for kind, drawn in counts.items():
             for name, values in _statistics(*drawn).items():
-                seen = observed[name][0] if kind == "reported" else np.nan
+                seen = own[name][0] if kind == "reported" else np.nan
                 ends = np.quantile(values, [0.5, low, high], method="inverted_cdf")
                 rows[f"{kind}: {name}"] = [*ends, seen]
         return pd.DataFrame(rows, ["median", "lower", "upper", "observed"]).T

@@ -11,6 +11,7 @@ from ..data import Design
 from ..families.parts import Values
 from ..fit.fit import Fit
 from ..fit.predictors import Subject, fitted, kinds, new_effects, row_blocks
+from .mixed_answers import mixtures
 
 
 def simulated(
@@ -31,8 +32,23 @@ def simulated(
         yield (at := fitted(design, some)), fit.model.parts.draw(at, rng)[1]
 
 
-def as_written(design: Design, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ends of the bands that counts (..., row) fall in, on the rows that have a report."""
-    low, high = design.banded(counts)
+def observed(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of the reports, as (1, row), on the rows that have one."""
     given = design.reports.reported
-    return (low, high) if given.all() else (low[..., given], high[..., given])
+    return design.y[None, given], design.upper[None, given]
+
+
+class Writer:
+    """Gives the ends of the reports of counts (..., row), on the rows that have a report."""
+
+    def __init__(self, design: Design, rng: np.random.Generator) -> None:
+        self._design, self._rng, self._mixtures = design, rng, list(mixtures(design))
+
+    def __call__(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        low, high = self._design.banded(counts)
+        for each in self._mixtures:
+            low[..., each.rows], high[..., each.rows] = each.write(
+                counts[..., each.rows], self._rng
+            )
+        given = self._design.reports.reported
+        return (low, high) if given.all() else (low[..., given], high[..., given])

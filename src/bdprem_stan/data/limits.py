@@ -2,6 +2,8 @@
 
 MAX_ROWS = 5_000_000
 MAX_COUNT = 10_000_000
+MAX_SUMMED_COUNT = 100_000  # a count or a band's end, where the model has no closed form
+MAX_TRUNCATED_TABLE = 50_000_000  # the largest report times the truncated sum's bound
 MAX_LEVELS = 200
 MAX_TERMS = 1_000
 MAX_RANDOM_TERMS = 30

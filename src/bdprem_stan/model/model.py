@@ -15,6 +15,7 @@ from ..families import BDPREM, Family, compose
 from ..families.parts import Likelihood
 from ..families.recording import Recording
 from ..families.truncated import Truncated
+from .effort import check_effort
 from .prior import Prior, variance_lines
 from .resolve import resolve
 from .values import Recorded
@@ -113,6 +114,8 @@ class Model(Recorded):
             _, resolved, notices = _resolve(design, prior)
         self._set(design=design, family=family, prior=resolved, notices=notices)
         self._set(marginalize=marginalize, z_max=_checked_z_max(z_max, marginalize, self))
+        if not isinstance(data, _Resolved):
+            check_effort(design, self.parts, marginalize, self.z_max)
 
     def with_design(self, design: Design) -> Model:
         """The same model and prior on other rows or counts of this design.

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from ..analysis import prior_predictive as analysis
-from ..analysis.replicates import as_written
+from ..analysis.replicates import Writer
 from ..fit.fit import Fit
 from ..model.model import Model
 from . import style
@@ -41,7 +41,8 @@ def prior_predictive(
     if not isinstance(drawn, analysis.PriorPredictive):
         drawn = analysis.prior_predictive(drawn, seed=seed)
     design = drawn.model.design
-    y, reported = (as_written(design, counts)[0] for counts in (design.y, drawn.reported))
+    y = design.y[design.reports.reported]
+    reported = Writer(design, np.random.default_rng(0))(drawn.reported)[0]
     panels = {"True count": drawn.true_counts} if drawn.model.parts.recall.errs else {}
     if y.size:
         panels["Reported count"] = reported

@@ -11,10 +11,14 @@ import pandas as pd
 
 from ..analysis.checks import Replicates, replicate
 from ..analysis.evidence.same_rows import align
+from ..analysis.evidence.units import common_units
+from ..analysis.statistics import time_column
+from ..data import Design
 from ..errors import BdpremError, BdpremWarning, joined, warn
 from ..fit.fit import Fit
 from ..plots import style
 from ..plots.checks import draw_rootogram
+from . import fitted_means
 from .blocks import (
     EMPTY,
     MINUS,
@@ -28,14 +32,25 @@ from .blocks import (
     picture,
     probability,
 )
+from .effects import Course
+from .units import are_subjects, unit, units
 
 _CELLS = 750_000  # rows times replicates
+# A fit is not drawn towards the fall in correlation, so 1 true model in 20 would miss it at 95%.
+_SURE_FALL = 0.005
+
+
+def _correlation(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}".replace("-", MINUS)
+
+
 _STATISTICS: dict[Any, tuple[str, Callable[[float], str]]] = {
     "zeros": ("share of zeros", percent),
     "maximum": ("largest report", "{:,.0f}".format),
     "top_band": ("share in the top band", percent),
     "within_sd": ("SD within subjects", number),
     "multiples_of_five": ("share of multiples of five", percent),
+    "correlation_fall": ("fall in correlation between visits", _correlation),
 }
 _COMPARED = {
     "Log marginal likelihood": ("log_marginal_likelihood", ",.2f"),
@@ -45,34 +60,35 @@ _COMPARED = {
 }
 
 
-def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
+def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> Iterator[Block]:
     """The data beside data sets simulated from each fit."""
     if not (fits := {n: f for n, f in fits.items() if f.model.design.reports.reported.any()}):
         return
     banded = any(fit.model.parts.recording.banded for fit in fits.values())
     wanted = replicates(fits.values())
-    simulated = {name: replicate(fit, "known", wanted, None) for name, fit in fits.items()}
+    lead = next(iter(fits.values())).model.design
+    by = fitted_means.grouping(lead, course, arm)
+    simulated = {name: _replicated(fit, wanted, by) for name, fit in fits.items()}
     tables = {name: each.table() for name, each in simulated.items()}
     table = pd.concat(tables, names=["fit"]).reset_index("fit")
     table = table.loc[table.index.unique()]
     outside = ~table["observed"].between(table["lower"], table["upper"]).to_numpy()
-    misses = [
-        f"{f'“{name!s}”' if len(fits) > 1 else 'The model'} misses "
-        f"{joined(f'the {_STATISTICS[each][0]}' for each in rows.index)}."
-        for name, rows in table[outside].groupby("fit", sort=False)
-    ]
+    falls = table.index == "correlation_fall"
+    failed = outside & ~(falls & table["p_above"].between(_SURE_FALL, 1 - _SURE_FALL).to_numpy())
     count = joined(dict.fromkeys(f"{len(each.statistics) - 1:,}" for each in simulated.values()))
-    within = "Each observed statistic lies within its simulated 95% interval."
-    yield Text(
+    sentences = [
         f"The reports are set beside {count} data sets simulated from the posterior, for the same "
-        "subjects and visits. "
-        + "These are put in the same bands, and a band counts as its lower end. " * banded
-        + (" ".join(misses) or within)
-    )
-    if misses:
-        yield alarm(f"A predictive check failed. {' '.join(misses)}")
+        f"{'subjects and visits' if are_subjects(lead) else 'rows'}."
+    ]
+    if banded:
+        sentences.append("These are put in the same bands, and a band counts as its lower end.")
+    within = "Each observed statistic lies within its simulated 95% interval."
+    yield Text(" ".join([*sentences, _misses(table[outside], fits) or within]))
+    if failed.any():
+        yield alarm(f"A predictive check failed. {_misses(table[failed], fits)}")
     else:
-        checked = joined(f"the {_STATISTICS[each][0]}" for each in table.index.unique())
+        matched = table.index.difference(table.index[outside], sort=False)
+        checked = joined(f"the {_STATISTICS[each][0]}" for each in matched)
         yield Opening(Text(f"Data simulated from the posterior match the reports in {checked}."))
     frame = pd.DataFrame([_check_row(*each) for each in table.iterrows()]).set_index("Statistic")
     frame = frame.drop(columns=["Fit"] * (len(fits) == 1))
@@ -84,6 +100,10 @@ def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
         words=["Fit"],
         strong=np.outer(outside, frame.columns == "Observed"),
     )
+    if falls.any():
+        yield Text(_of_the_fall(lead, min(table["p_above"][falls]) < _SURE_FALL))
+    grouped = {name: each for name, each in simulated.items() if not each.of_groups.empty}
+    yield from fitted_means.blocks(fits, {n: each.group_table() for n, each in grouped.items()})
     yield picture(
         f"Rootogram: how often each count{' or band' * banded} was reported, and how often it is "
         "expected. Bars at round numbers that stand above their intervals suggest heaping that the "
@@ -93,6 +113,33 @@ def checks(fits: Mapping[str, Fit]) -> Iterator[Block]:
         count=len(fits),
         columns=2,
     )
+
+
+def _replicated(fit: Fit, replicates: int, by: list[str]) -> Replicates:
+    has_columns = set(by) <= set(fit.model.design.frame)
+    return replicate(fit, "known", replicates, None, by=by if has_columns else ())
+
+
+def _misses(table: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
+    return " ".join(
+        f"{f'“{name!s}”' if len(fits) > 1 else 'The model'} misses "
+        f"{joined(f'the {_STATISTICS[each][0]}' for each in rows.index)}."
+        for name, rows in table.groupby("fit", sort=False)
+    )
+
+
+def _of_the_fall(design: Design, too_steep: bool) -> str:
+    text = (
+        "The fall in correlation is the correlation of log(1 + report) between a subject's "
+        "successive visits, less that between visits further apart. Visits are taken in the order "
+        f"of {time_column(design) or 'the rows'}."
+    )
+    if too_steep:
+        text += (
+            " It is steeper in the data than a model allows, so intervals for a change over time "
+            "may be too narrow. A random slope of time lets the correlation fall."
+        )
+    return text
 
 
 def replicates(fits: Iterable[Fit]) -> int:
@@ -139,15 +186,17 @@ def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
     with warnings.catch_warnings(record=True, action="always", category=BdpremWarning) as caught:
         table = compare(fits, reference=reference).loc[list(fits)]
     designs = [fit.model.design for fit in fits.values()]
+    left_out = common_units(dict(zip(fits, designs, strict=True)))
     evidence, elpd = (table[c].notna().any() for c in ("log_marginal_likelihood", "elpd"))
     sentences = {
         f"Differences are from “{reference}”, and a negative one favours it.": True,
         "The Bayes factor weighs each model with its prior, and a vague prior counts against a "
         "model.": evidence,
-        "The elpd scores how well a model predicts a subject who was left out; a difference within "
-        "about two standard errors does not separate two models.": elpd,
-        "One subject is left out at a time, and never a whole site or other group, whose effects "
-        "are still learned from its other subjects.": any(any(d.rows.factors) for d in designs),
+        f"One {unit(left_out.design)} is left out at a time, and the elpd scores how well a model "
+        "predicts what was left out. A difference within about two standard errors does not "
+        "separate two models.": elpd,
+        f"The effects of {joined(left_out.learned or [''])} are still learned from the rows that "
+        "remain.": elpd and left_out.learned,
         "The records are scored together with the reports.": designs[0].record is not None,
     }
     yield Text(" ".join(sentence for sentence, holds in sentences.items() if holds))
@@ -162,11 +211,12 @@ def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
     frame.loc[reference, frame.columns.isin(["Log Bayes factor", "elpd difference"])] = "reference"
     errors = {
         "Monte Carlo errors for the marginal likelihood and the Bayes factor": evidence,
-        "standard errors across subjects for the elpd": elpd,
+        f"standard errors across {units(left_out.design)} for the elpd": elpd,
     }
     if given := [kind for kind, shown in errors.items() if shown]:
         yield Table(
-            "The models compared, with the subjects' random effects integrated out. Brackets hold "
+            "The models compared, with the random effects of what is left out integrated out. "
+            "Brackets hold "
             f"{', and '.join(given)}.",
             frame,
         )

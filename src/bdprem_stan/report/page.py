@@ -98,7 +98,7 @@ def write_report(
                 chosen, true_count_check, identifiers, cores
             ),
             "Rounding": rounding.rounding(chosen),
-            "Predictive checks": adequacy.checks(chosen),
+            "Predictive checks": adequacy.checks(chosen, course, arm),
             "Comparison": adequacy.comparison(chosen if comparison else {}),
             "Priors": description.priors(chosen),
             "Sampling": convergence.diagnostics(chosen),

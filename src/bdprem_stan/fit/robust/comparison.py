@@ -76,7 +76,7 @@ class Comparison:
         draws = fit.posterior["alpha"].reshape(fit.posterior.size, -1)
         self.centre, self.sd = draws.mean(axis=0), draws.std(axis=0)
         self.fitted = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
-        triangle = np.linalg.qr((draws - self.centre) / self.sd, mode="r")
+        triangle = np.asarray(np.linalg.qr((draws - self.centre) / self.sd, mode="r"))
         self.root = root = self.sd[:, None] * triangle.T / np.sqrt(len(draws))
 
         rows = np.flatnonzero(design.reports.reported | (records & (design.reports.record >= 0)))

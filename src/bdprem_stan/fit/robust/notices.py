@@ -17,6 +17,7 @@ from ..fit import Fit
 from .comparison import Finding, findings
 
 _MOST_QUOTED = 4
+_MOST_TO_BLAME = 2  # terms with too narrow an interval; more suggest a general lack of spread
 
 
 def effect_warnings(fit: Fit) -> list[str]:
@@ -67,11 +68,15 @@ def _shifted(model: Model, found: Sequence[Finding]) -> str:
 def _narrow(model: Model, found: Sequence[Finding]) -> str:
     design, terms = model.design, _terms(model.design, found)
     remedies = []
+    is_general = len(terms) > _MOST_TO_BLAME
     if DISPERSION.part in takes(model.family):
-        remedies.append(_arguments(design, [DISPERSION.part], terms))
+        if is_general and DISPERSION.part not in design.formulas:
+            remedies.append('dispersion="~ 1" (--dispersion)')
+        else:
+            remedies.append(_arguments(design, [DISPERSION.part], terms))
     if design.group is None:
         remedies.append("a term such as (1 | person) if people have several rows")
-    else:
+    elif not is_general:
         remedies.append(_slopes(design, terms))
     advice = "Quote the wider interval, and check the largest reports."
     if remedies := [each for each in remedies if each]:
