@@ -102,6 +102,17 @@ def test_fits_of_different_rows_are_named_and_can_stand_side_by_side(tmp_path):
     assert not {"Comparison", "True and reported counts"} & set(found)
 
 
+def test_a_comparison_keeps_to_the_cores_and_may_fail_alone(tmp_path, monkeypatch):
+    def compare(fits, reference, cores=None):
+        raise BdpremError(f"It was given cores={cores}.")
+
+    monkeypatch.setattr("bdprem_stan.analysis.evidence.comparison.compare", compare)
+    small = made_fit(trial(6), "y ~ 1 + (1 | id)", draws=50)
+    with pytest.warns(BdpremWarning, match=r"'Comparison' is incomplete\. It was given cores=1"):
+        path = write_report({"a": small, "b": small}, tmp_path / "page.html", cores=1)
+    assert "Provenance" in headings(path)
+
+
 def test_a_runaway_fit_still_gets_its_page(tmp_path):
     fit = made_fit(trial(), "y ~ 1", family="prem")
     runaway = with_draws(fit, alpha=fit.posterior["alpha"] * 400)

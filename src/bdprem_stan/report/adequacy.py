@@ -176,7 +176,7 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
         ) from None
 
 
-def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
+def comparison(fits: Mapping[str, Fit], cores: int | None) -> Iterator[Block]:
     """Log Bayes factors and leave-one-subject-out differences."""
     if len(fits) < 2:
         return
@@ -184,7 +184,7 @@ def comparison(fits: Mapping[str, Fit]) -> Iterator[Block]:
 
     reference = next(iter(fits))
     with warnings.catch_warnings(record=True, action="always", category=BdpremWarning) as caught:
-        table = compare(fits, reference=reference).loc[list(fits)]
+        table = compare(fits, reference=reference, cores=cores).loc[list(fits)]
     designs = [fit.model.design for fit in fits.values()]
     left_out = common_units(dict(zip(fits, designs, strict=True)))
     evidence, elpd = (table[c].notna().any() for c in ("log_marginal_likelihood", "elpd"))

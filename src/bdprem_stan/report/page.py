@@ -99,7 +99,7 @@ def write_report(
             ),
             "Rounding": rounding.rounding(chosen),
             "Predictive checks": adequacy.checks(chosen, course, arm),
-            "Comparison": adequacy.comparison(chosen if comparison else {}),
+            "Comparison": adequacy.comparison(chosen if comparison else {}, cores),
             "Priors": description.priors(chosen),
             "Sampling": convergence.diagnostics(chosen),
             "Provenance": description.provenance(chosen),
