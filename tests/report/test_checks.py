@@ -40,6 +40,17 @@ def test_a_shrunken_effect_heads_the_page_and_shows_in_the_means(tmp_path):
     assert page.table("Observed and fitted")["1"][2] in page.bold
 
 
+@pytest.mark.parametrize("time", ["wave", "C(wave)"])
+def test_a_straight_line_through_a_dip_is_an_alarm(time, tmp_path):
+    person, wave = np.indices((60, 3)).reshape(2, -1)
+    y = np.random.default_rng(1).poisson(np.where(wave == 1, 2, 6))
+    data = pd.DataFrame({"id": person, "wave": wave, "y": y})
+    page = written(bd.fit_prem(data, f"y ~ {time} + (1 | id)", **QUICK), tmp_path)
+    assert ("misses the mean report" in page.text) == (time == "wave")
+    if time == "wave":
+        assert f"1 (observed {y[wave == 1].mean():.2f}" in page.sections["Read this first"]
+
+
 def test_the_comparison_names_what_was_left_out(tmp_path):
     data = trial(24).assign(site=lambda d: d.index // 9)
     formulas = {"site": "y ~ (1 | site)", "nested": "y ~ (1 | site/id)"}

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.special import ndtri
 
 from ..analysis import scenarios
 from ..data import Design
 from ..data.columns import label
-from ..errors import joined
+from ..errors import first_few, joined
 from ..fit.fit import Fit
 from ..plots import style
-from .blocks import Block, Table, estimate, number, of_some, picture
+from .blocks import Block, Table, alarm, estimate, number, of_fits, of_some, picture
 from .effects import Course
 
 _MOST_CELLS, _MOST_TICKS = 60, 12
+_LEVEL = 0.005  # of a false alarm, shared among the cells
 
 
 def grouping(design: Design, course: Course | None, arm: str | None) -> list[str]:
@@ -65,6 +67,17 @@ def _shown(means: Mapping[str, pd.DataFrame], fits: Mapping[str, Fit]) -> Iterat
         header = f"Fitted: {name}" if len(fits) > 1 else "Fitted (95% interval)"
         frame[header] = [estimate(m, a, b, null=0) for m, a, b in ends]
         strong.append(~table["observed"].between(table["lower"], table["upper"]).to_numpy())
+        if (far := _is_far(table, sizes[first.index].to_numpy())).any():
+            cells = first_few(
+                f"{cell} (observed {number(seen)}, fitted {number(fitted)})"
+                for cell, seen, fitted in zip(
+                    frame.index[far], table["observed"][far], table["median"][far], strict=True
+                )
+            )
+            yield alarm(
+                f"{of_fits([name], fits)}The fit misses the mean report by more than chance, for "
+                f"{frame.index.name} = {cells}."
+            )
     whose = of_some(list(means), fits)
     caption = (
         f"{whose}Observed and fitted mean reports, by {joined(by)}. The fitted value is the median "
@@ -90,6 +103,16 @@ def _shown(means: Mapping[str, pd.DataFrame], fits: Mapping[str, Fit]) -> Iterat
         count=len(means),
         columns=2,
     )
+
+
+def _is_far(table: pd.DataFrame, sizes: np.ndarray) -> np.ndarray:
+    """Whether each cell's total is beyond chance, on the root scale, where a Poisson SD is 1/2."""
+    seen, middle, lower, upper = (
+        np.sqrt(table[column].to_numpy() * sizes)
+        for column in ("observed", "median", "lower", "upper")
+    )
+    sd = np.where(seen > middle, upper - middle, middle - lower) / ndtri(0.975)
+    return np.abs(seen - middle) > -ndtri(_LEVEL / 2 / len(table)) * sd.clip(min=0.5)
 
 
 def _cell(values: object) -> str:

@@ -104,7 +104,7 @@ def _figures(model: Model, found: Sequence[Finding]) -> str:
         for each in others
     ]
     if rest := [each.term for each in found[_MOST_QUOTED:]]:
-        sentences.append(f"The same goes for {first_few(rest)}.")
+        sentences.append(f"The same goes for {_listed(rest)}.")
     return " ".join(sentences)
 
 
@@ -126,6 +126,10 @@ def _terms(design: Design, found: Sequence[Finding]) -> list[Term]:
 
 def _columns(terms: Sequence[Term]) -> str:
     names = list(dict.fromkeys(name for term in terms for n in term for name in n.columns()))
+    return _listed(names)
+
+
+def _listed(names: Sequence[str]) -> str:
     return joined(names) if len(names) <= 8 else first_few(names, 8)
 
 
