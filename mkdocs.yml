@@ -38,6 +38,7 @@ nav:
       - docs/simulation.md
   - Background:
       - docs/model.md
+      - docs/stan.md
       - docs/validation.md
       - docs/speed.md
       - docs/limits.md

@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import stats
 
 from bdprem_stan import BdpremWarning, Model, priors, sample, simulate
+from bdprem_stan.distributions.birth_death.evaluator import Evaluator
 from bdprem_stan.distributions.reports import Reports
 from bdprem_stan.runtime import progress_bar
 
@@ -88,9 +89,11 @@ def quantities(model, values, Z):
     """What is ranked, for arrays that lead with the draw."""
     design, logs = model.design, model.design.rows.predictors(values)
     y, unknown = design.y, design.reports.unknown
-    law = model.parts.law({part: np.exp(log) for part, log in logs.items()})
+    law = model.composition.route.law(model.composition.quantities(logs))
     joint = [
-        Reports(y, None, z, design.spec.heaping).log_likelihood(law.map(lambda x, k=k: x[k])).sum()
+        Evaluator(Reports(y, None, z, design.spec.heaping))
+        .log_likelihood(law.map(lambda x, k=k: x[k]))
+        .sum()
         for k, z in enumerate(Z)
     ]
     return dict(zip(model.parameter_names, design.rows.flatten(values).T, strict=True)) | {

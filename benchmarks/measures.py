@@ -16,10 +16,10 @@ import psutil
 import stanli
 
 import bdprem_stan as bd
-from bdprem_stan.engines import cmdstan
-from bdprem_stan.engines.stanli import parsed
-from bdprem_stan.model.pilot import pilot
-from bdprem_stan.model.stan_data import stan_data
+from bdprem_stan.engines.stan import cmdstan
+from bdprem_stan.engines.stan.stanli import parsed
+from bdprem_stan.programs.pilot import pilot
+from bdprem_stan.programs.tuned_data import stan_data
 from bdprem_stan.runtime import available_cores
 
 SIZES = {
@@ -236,8 +236,8 @@ def costs(name):
 
     def prepare(arguments):
         model = bd.Model(**arguments)
-        problem = model.design, model.prior, model.likelihood
-        data = stan_data(*problem) | pilot(*problem).data
+        data = stan_data(model.design, model.prior, model.stan_likelihood)
+        data |= pilot(model.design, model.prior, model.likelihood).data
         return stanli.Model(mir=parsed(model.stan_code()), data=data)
 
     prepare(study("epil"))
@@ -259,7 +259,7 @@ def compile_seconds():
     with tempfile.TemporaryDirectory() as empty:
         os.environ["BDPREM_CACHE"] = empty
         start = time.perf_counter()
-        cmdstan.executable(bd.Model(**study("epil")).stan_code())
+        cmdstan.executable(*bd.Model(**study("epil")).program)
         return time.perf_counter() - start
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bdprem_stan import BdpremWarning, Model, datasets, sample, simulate
-from bdprem_stan.analysis.misfit import misfits
+from bdprem_stan.analysis.checks.misfit import misfits
 
 TERMS = "~ lbase + progabide + (1 | subject)"
 CASES = {

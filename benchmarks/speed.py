@@ -23,7 +23,8 @@ import measures
 import numpy as np
 import pandas as pd
 
-from bdprem_stan.engines import choose, cmdstan
+from bdprem_stan.engines import choose
+from bdprem_stan.engines.stan import cmdstan
 from bdprem_stan.runtime import available_cores
 
 

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 from references import reference_model
 
 import bdprem_stan
-from bdprem_stan.engines import cmdstan
+from bdprem_stan.engines.stan import cmdstan
 
 settings.register_profile(
     "seeded",

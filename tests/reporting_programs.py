@@ -1,59 +1,51 @@
-"""Stan programs that hold a likelihood alone, put together from the package's functions."""
+"""Stan programs that hold a likelihood alone, put together from the package's passages."""
+
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import stanli
 
-from bdprem_stan.distributions.law import Law
-from bdprem_stan.engines.stanli import parsed
-from bdprem_stan.families import PREM
-from bdprem_stan.families.alike import Alike
-from bdprem_stan.families.general import General
-from bdprem_stan.model.programs import expand
+from bdprem_stan.design import build_design
+from bdprem_stan.distributions.birth_death.law import BirthDeathLaw
+from bdprem_stan.engines.stan.stanli import parsed
+from bdprem_stan.families import compose
+from bdprem_stan.families.distinct import DistinctRows
+from bdprem_stan.families.recording import Recording
+from bdprem_stan.families.summed import Summed
+from bdprem_stan.programs.assembly import render
 
-PARTS = {
-    "dispersion": "log_phi",
-    "rate": "log_lambda",
-    "bias": "log_m",
-    "false_reports": "log_nu",
-}
-HALVES = "vector[N] log_fixed = log_mu / 2, log_random = log_mu / 2;"
+PARTS = {"dispersion": "phi", "rate": "lambda", "bias": "m", "false_reports": "nu"}
+TEMPLATE = str(Path(__file__).with_name("likelihood_alone.stan"))
 
 
-def likelihood(reports, parts):
-    if reports.plain and not parts:
-        return PREM.likelihood(reports)
-    names = ["reporting" if part == "rate" else part for part in parts]
-    return General(
-        reports, None, names, "rate" in parts, PARTS["dispersion"] * ("dispersion" in parts) or None
-    )
+def family_of(reports, parts, name=None):
+    named = ["reporting" if part == "rate" else part for part in parts]
+    banded = bool(np.any(reports.low != reports.high))
+    recording = Recording(reports.multiples, banded, bool(reports.known.size), banded)
+    family = compose(name or ("bdprem" if "rate" in parts else "prem"), named)
+    return replace(family, recording=recording)
 
 
-def program(reports, parts, cell):
+def program(reports, parts, cell, name=None, z_max=None):
     """The code and data. The parameters are log_mu, each part's logarithm, and heaping."""
-    general = likelihood(reports, parts)
-    parameters = ["vector[N] log_mu;", *(f"vector[M] {part};" for part in parts)]
-    parameters += ["vector[N_multiples + 1] heaping;"] * bool(reports.multiples)
-    logs = [f"vector[M] {PARTS[part]} = {part};" for part in parts]
-    blocks = {
-        "functions": [f"#include functions/{name}.stan" for name in general.stan.functions],
-        "data": [
-            "int N, M, P, V; array[N] int cell; array[N] int y; real log_constant;",
-            *(f"#include data/{name}.stan" for name in general.stan.data),
-        ],
-        "parameters": parameters,
-        "model": [HALVES, *logs, general.stan.statement, "target += log_constant;"],
-    }
-    code = "".join("\n".join([name + " {", *body, "}\n"]) for name, body in blocks.items())
-    data = {"N": cell.size, "M": int(cell.max()) + 1, "cell": cell + 1, "y": reports.low}
-    row = np.arange(cell.size)
-    data |= {"P": row.size, "V": row.size} | general.stan_data(Alike(cell, row, row))
-    return expand(code), data | {"log_constant": general.constant.sum()}
+    family, row = family_of(reports, parts, name), np.arange(cell.size)
+    route = family.route if z_max is None else Summed(family)
+    likelihood = route.stan_likelihood(reports, np.full(row.size, z_max or 0))
+    formulas = dict.fromkeys(list(family.regressions)[1:], "~ 1")
+    rows = build_design(pd.DataFrame({"y": [1, 2]}), "y ~ 1", formulas).rows
+    passage, symbols = likelihood.passage, [PARTS[part] for part in parts]
+    own = {"likelihood": passage, "symbols": symbols, **passage.context}
+    data = {"N": row.size, "M": int(cell.max()) + 1, "cell": cell + 1, "P": row.size, "V": row.size}
+    data |= likelihood.data(DistinctRows(cell, row, row)) | {"log_constant": likelihood.constant}
+    return render(TEMPLATE, rows, family, passage.functions, **own), data
 
 
-def density(reports, parts, cell=None):
+def density(reports, parts, cell=None, **how):
     """The log likelihood and its gradient on stanli, as a function of the flat parameters."""
     cell = np.zeros(reports.low.size, dtype=int) if cell is None else cell
-    code, data = program(reports, parts, cell)
+    code, data = program(reports, parts, cell, **how)
     return stanli.Model(mir=parsed(code), data=data).log_prob_grad
 
 
@@ -62,4 +54,5 @@ def law_at(point, size, parts, cell):
     cells = cell.max() + 1
     mean, *rest, heaping = np.split(point, size + cells * np.arange(len(parts) + 1), axis=-1)
     values = {name: np.exp(each)[..., cell] for name, each in zip(parts, rest, strict=True)}
-    return Law(np.exp(mean), **values, heaping=tuple(np.moveaxis(heaping[..., None], -2, 0)))
+    heaping = tuple(np.moveaxis(heaping[..., None], -2, 0))
+    return BirthDeathLaw(np.exp(mean), **values, heaping=heaping)

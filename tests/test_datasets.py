@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bdprem_stan import datasets
-from bdprem_stan.data import build_design
 from bdprem_stan.datasets.clear import ALPHA, D_BETA, PSI
+from bdprem_stan.design import build_design
 from bdprem_stan.errors import BdpremError
 
 

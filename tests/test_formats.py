@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bdprem_stan import BdpremWarning, Model, load_fit, priors
-from bdprem_stan.model.values import digest
+from bdprem_stan.prior.frozen import digest
 
 FORMATS = Path(__file__).parent / "formats"
 # A model's digest names it in a batch folder, and a design's is in each fit's provenance.

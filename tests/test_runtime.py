@@ -48,7 +48,7 @@ def test_only_a_terminal_sees_the_bar(monkeypatch, capsys):
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_a_fit_in_another_thread_is_advised_only_cores_that_the_job_has(monkeypatch, cores):
-    from bdprem_stan.engines import stanli
+    from bdprem_stan.engines.stan import stanli
 
     if runtime.available_cores() < cores:
         pytest.skip("needs two cores")

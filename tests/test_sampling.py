@@ -7,8 +7,9 @@ from references import assert_matches_reference, reference_model
 from studies import study
 
 from bdprem_stan import BdpremError, BdpremWarning, Model, datasets, fit_bdprem, priors, sample
-from bdprem_stan.engines import chains, memory, nuts
-from bdprem_stan.model import pilot
+from bdprem_stan.engines import memory
+from bdprem_stan.engines.stan import chains, nuts
+from bdprem_stan.programs import pilot
 from bdprem_stan.runtime import available_cores
 
 FORMULA = "y ~ arm + t + x + (1 | id)"

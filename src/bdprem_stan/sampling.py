@@ -10,21 +10,21 @@ from importlib.metadata import version
 from typing import Any, Unpack
 
 from . import __version__
-from .engines import gibbs, nuts
+from .engines import gibbs
 from .engines.choose import choose_engine, versions
 from .engines.memory import require_memory
 from .engines.posterior import Run
 from .engines.settings import STOPPING, Sampling, Settings
+from .engines.stan import nuts
 from .errors import BdpremError, warn
 from .families import compose
-from .families.truncated import Truncated
 from .fit import diagnostics, truncation
+from .fit.error_share import prior_share
 from .fit.fit import Fit
 from .fit.robust.notices import effect_warnings
-from .fit.split import prior_share
 from .fit.stopping import Stopping
 from .model.model import Model, check_recorded
-from .model.prior import Prior
+from .prior.prior import Prior
 from .regressions import REGRESSIONS
 from .runtime import one_blas_thread
 
@@ -73,10 +73,8 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
     with one_blas_thread():
         fit = _gibbs(model, settings) if settings.engine == "gibbs" else _nuts(model, settings)
         found = diagnostics.problems(fit.summary(), fit.posterior, fit.provenance)
-        if isinstance(model.likelihood, Truncated) and settings.engine != "gibbs":
-            mass, advice = truncation.check(
-                model.design, model.likelihood.bounds, fit.posterior, settings.seed
-            )
+        if settings.engine != "gibbs" and (bounds := model.stan_likelihood.bounds) is not None:
+            mass, advice = truncation.check(model, bounds, fit.posterior, settings.seed)
             fit.provenance["mass_beyond_bounds"] = mass
             found += advice
         found += effect_warnings(fit)

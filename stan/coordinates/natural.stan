@@ -1,20 +1,21 @@
-// In place of parameters.stan, this makes the target the joint log density of the paper's own
-// parameters, with no Jacobian. It is for evaluating, not for sampling.
+// The paper's own parameters, with no Jacobian. They are for evaluating, and not for sampling.
 parameters {
-  // for each block of coefficients
-  vector[p] alpha;
-  // end
-  // for each set of random effects
-  matrix[r, r] D_beta_upper;
-  matrix[n, r] beta;
-  // end
+  {% for c in coefficients %}
+  vector[{{ c.size }}] {{ c.name }};
+  {% endfor %}
+  {% for e in effects %}
+  matrix[{{ e.size }}, {{ e.size }}] {{ e.variance }}_upper;
+  matrix[{{ e.levels }}, {{ e.size }}] {{ e.name }};
+  {% endfor %}
 }
 transformed parameters {
   real log_jacobian = 0;
-  // for each set of random effects
-  matrix[r, r] D_beta;
-  for (a in 1:r) {
-    for (b in 1:r) D_beta[a, b] = D_beta_upper[min(a, b), max(a, b)];
+  {% for e in effects %}
+  matrix[{{ e.size }}, {{ e.size }}] {{ e.variance }};
+  for (a in 1:{{ e.size }}) {
+    for (b in 1:{{ e.size }}) {
+      {{ e.variance }}[a, b] = {{ e.variance }}_upper[min(a, b), max(a, b)];
+    }
   }
-  // end
+  {% endfor %}
 }

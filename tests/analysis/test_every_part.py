@@ -8,7 +8,7 @@ from scipy import stats
 
 import bdprem_stan as bd
 from bdprem_stan import BdpremError, priors
-from bdprem_stan.analysis.same_model import model_difference
+from bdprem_stan.analysis.samplers.same_model import model_difference
 
 DATA = multisite()
 

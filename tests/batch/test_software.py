@@ -12,7 +12,7 @@ import bdprem_stan
 from bdprem_stan import BdpremError, batch, priors
 from bdprem_stan.batch import models, planning, software, worker
 from bdprem_stan.batch.folder import Folder
-from bdprem_stan.model.programs import STAN_DIR
+from bdprem_stan.programs.assembly import STAN_DIR
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from scipy import linalg, stats
 
 from bdprem_stan import BdpremError
 from bdprem_stan import distributions as d
-from bdprem_stan.families.birth_death import PolyaAeppli
+from bdprem_stan.families.fast.products import PolyaAeppli
 
 
 @pytest.mark.parametrize("name", ["marginal_logpmf", "bd_logpmf"])

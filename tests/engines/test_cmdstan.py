@@ -6,15 +6,17 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from compositions import COMPOSITIONS, composition
+from compositions import COMPOSITIONS, READABLE, composition, readable
 from references import assert_matches_reference, reference_model
 
 from bdprem_stan import BdpremError, cross_check, sample
-from bdprem_stan.engines import cmdstan
 from bdprem_stan.engines.choose import choose_engine
-from bdprem_stan.engines.stretch import Stretch
+from bdprem_stan.engines.stan import cmdstan
+from bdprem_stan.engines.stan.stretch import Stretch
 from bdprem_stan.model.export import export
+from bdprem_stan.programs.names import stan_names
 
 real = pytest.mark.cmdstan
 
@@ -64,7 +66,7 @@ def test_progress_is_reported_while_the_chains_run():
         if len(set(seen)) > 3 or len(seen) > 3000:
             raise KeyboardInterrupt
 
-    run = cmdstan.sampler(model.stan_code(), data, {"free": (data["G"],), "free_effects": (59,)}, 1)
+    run = cmdstan.sampler(model.program, data, {"free": (data["G"],), "free_effects": (59,)}, 1)
     with pytest.raises(KeyboardInterrupt):
         run(endless, report)
     assert seen == sorted(seen)
@@ -90,7 +92,7 @@ def test_racing_jobs_build_one_program_in_a_path_with_spaces(monkeypatch, tmp_pa
     for name in ("CONDA_PREFIX", "CXX"):  # as in a conda environment that was never activated
         monkeypatch.delenv(name, raising=False)
     script = (
-        "from bdprem_stan.engines.cmdstan import executable;"
+        "from bdprem_stan.engines.stan.cmdstan import executable;"
         "print(executable('parameters { real x; } model { x ~ std_normal(); }').stat().st_ino)"
     )
     jobs = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) for _ in "ab"]
@@ -103,10 +105,29 @@ def test_racing_jobs_build_one_program_in_a_path_with_spaces(monkeypatch, tmp_pa
 def test_an_export_runs_in_cmdstan_alone(tmp_path):
     model = reference_model("epil", "bdprem")
     export(model, tmp_path)
-    program = cmdstan.executable((tmp_path / "model.stan").read_text())
+    program = cmdstan.executable((tmp_path / "model.stan").read_text(), model.program.optimize)
     command = [program, "sample", "data", "file=data.json", "random", "seed=1"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     lines = [line for line in (tmp_path / "output.csv").read_text().splitlines() if line[0] != "#"]
     draws = np.genfromtxt(lines, delimiter=",", names=True)
     assert json.loads((tmp_path / "labels.json").read_text())["alpha"][1] == "lbase"
     assert draws["alpha2"].mean() == pytest.approx(1.0063, abs=0.15 * 0.1174)
+
+
+@real
+@pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
+@pytest.mark.parametrize("name", READABLE)
+def test_a_readable_export_runs_in_cmdstan_alone(name, tmp_path):
+    model = readable(name)
+    export(model, tmp_path, readable=True)
+    program = cmdstan.executable((tmp_path / "model.stan").read_text())
+    sampling = ["sample", "num_warmup=0", "num_samples=3", "adapt", "engaged=0", "algorithm=hmc"]
+    sampling += ["engine=nuts", "max_depth=2", "stepsize=0.01"]
+    files = ["data", "file=data.json", "output", "sig_figs=15", "random", "seed=1", "init=0.3"]
+    subprocess.run([program, *sampling, *files], cwd=tmp_path, check=True, capture_output=True)
+    draw = pd.read_csv(tmp_path / "output.csv", comment="#").iloc[-1]
+    found, rows = draw.groupby(lambda column: column.partition(".")[0]), model.design.rows
+    at = {ours: found.get_group(theirs).to_numpy() for ours, theirs in stan_names(rows).items()}
+    at |= {b.name: at[b.name].reshape(-1, len(b.terms), order="F") for b in rows.random}
+    expected = model.likelihood(rows.predictors(at))
+    assert found.get_group("log_lik").to_numpy() == pytest.approx(expected, abs=1e-8)

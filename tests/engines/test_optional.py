@@ -135,7 +135,7 @@ def test_bridgestan_does_not_look_for_its_source_on_windows(monkeypatch):
 
 
 def test_a_blocked_parser_and_a_broken_arviz_are_explained(monkeypatch, capsys):
-    from bdprem_stan.engines import stanli
+    from bdprem_stan.engines.stan import stanli
 
     def blocked(code):
         raise RuntimeError("could not run the bundled Stan compiler")

@@ -5,11 +5,12 @@ import os
 import sys
 
 import pytest
+from references import reference_model
 
 from bdprem_stan import BdpremError
 from bdprem_stan.cli import main
-from bdprem_stan.engines import cmdstan
 from bdprem_stan.engines.choose import choose_engine
+from bdprem_stan.engines.stan import cmdstan
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a shell")
 
@@ -80,11 +81,11 @@ def test_compiling_is_announced_with_the_way_round_it_and_only_once(tools, capsy
 
 
 def test_closed_forms_are_optimized_unless_that_does_not_compile(tools):
-    code = "model { target += dot_product(y_unit, log_random); }"
-    assert "--O1" in cmdstan.executable(code).read_text()
+    code, optimize = reference_model("epil", "bdprem").program
+    assert "--O1" in cmdstan.executable(code, optimize).read_text()
     assert "--O1" not in cmdstan.executable("model {}").read_text()
     script(tools / "make", f'case "$*" in *--O1*) exit 1;; esac; {MAKE}')
-    assert "--O1" not in cmdstan.executable(code + " ").read_text()
+    assert "--O1" not in cmdstan.executable(code + " ", optimize).read_text()
 
 
 def test_a_node_with_no_compiler_uses_what_was_compiled_for_it(tools, monkeypatch):

@@ -4,7 +4,7 @@ import pytest
 from reporting_fits import fit_at, quiet_model
 
 from bdprem_stan import BdpremWarning, datasets, fit_bdprem, priors
-from bdprem_stan.fit.split import prior_share
+from bdprem_stan.fit.error_share import prior_share
 
 ROWS = pd.DataFrame({"y": [1, 4, 9, 2], "x": [0, 1, 0, 1], "record": [2, None, None, None]})
 MU = 6

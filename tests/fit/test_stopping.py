@@ -8,7 +8,8 @@ from studies import study
 
 from bdprem_stan import BdpremError, BdpremWarning, Model, batch, load_fit, refit_without, sample
 from bdprem_stan.cli import main
-from bdprem_stan.engines import memory, nuts
+from bdprem_stan.engines import memory
+from bdprem_stan.engines.stan import nuts
 
 AUTO = {"draws": "auto", "seed": 1}
 FORMULA = "y ~ t + (1 | id)"

@@ -11,7 +11,7 @@ from reporting_fits import fit_at, quiet_model
 from reporting_oracles import assert_drawn_from, joint
 
 from bdprem_stan import BdpremError, BdpremWarning, decompose_residuals, plots, priors
-from bdprem_stan.analysis.residuals import row_means
+from bdprem_stan.analysis.variation.residuals import row_means
 
 NAN, DRAWS, SIZE = np.nan, 3000, 110
 ROWS = pd.DataFrame(

@@ -49,5 +49,5 @@ def test_the_mass_beyond_the_bounds_is_the_brute_force_one():
     weights = [true_count_weights(y, *draw) for draw in draws for y in data["y"]]
     expected = sum(each[bound + 1 :].sum() / each.sum() for each in weights) / len(draws)
     same = posterior.take(np.zeros(2000, dtype=int), np.s_[::10])
-    mass, _ = truncation.check(model.design, model.likelihood.bounds, same, seed=1)
+    mass, _ = truncation.check(model, model.stan_likelihood.bounds, same, seed=1)
     assert mass == pytest.approx(expected, rel=0.05)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bdprem_stan import BdpremError, Model, Prior, datasets, priors
-from bdprem_stan.model.coefficients import independent
+from bdprem_stan.prior.coefficients import independent
 from bdprem_stan.priors.loading import apply_prior, files_read
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "prior-1.toml"

@@ -12,7 +12,7 @@ from reporting_oracles import transitions
 from written_page import Page, assert_shows
 
 import bdprem_stan as bd
-from bdprem_stan.analysis.held_out import TrueCountCheck
+from bdprem_stan.analysis.checks.held_out import TrueCountCheck
 from bdprem_stan.cli import main
 from bdprem_stan.report.notices import anonymous
 from bdprem_stan.report.tables import write_tables

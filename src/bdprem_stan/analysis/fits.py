@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import BdpremError
 from ..fit.fit import Fit
-from ..model import published
+from ..prior import published
 from .scenarios import listed
 
 Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
@@ -44,7 +44,7 @@ def by_distinct_names(names: list[str], items: Iterable[Any]) -> dict[str, Any]:
 
 
 def _name(fit: Fit) -> str:
-    family, (source, *others) = fit.model.parts.title, set(fit.model.prior.alpha.sources)
+    family, (source, *others) = fit.model.composition.title, set(fit.model.prior.alpha.sources)
     if others or not source.startswith(published.SOURCE):
         return family
     return f"{family}, {source.removeprefix(published.SOURCE)}"

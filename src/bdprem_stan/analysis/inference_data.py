@@ -16,10 +16,10 @@ from ..fit.groups import for_arviz, groups
 from ..fit.predictors import fitted, new_effects, row_blocks
 from ..priors.draws import draw_prior
 from ..runtime import available_memory, one_blas_thread, progress_bar
+from .checks.replicates import Writer
 from .evidence.integrated import IntegratedLikelihood
 from .evidence.points import DEFAULT_DRAWS, Points, choose_draws, settings_for
 from .fits import require_fit
-from .replicates import Writer
 
 
 @one_blas_thread()
@@ -135,6 +135,6 @@ def _reports(
         some = fit.posterior.take(slice(None), draws[block])
         if subject == "new":
             some.effects.update(new_effects(design.rows.random, some.parameters, rng, design))
-        counts = fit.model.parts.draw(fitted(design, some), rng)[1]
+        counts = fit.model.composition.draw(fitted(fit.model, some), rng)[1]
         reports[:, block] = write(counts)[0]
     return reports

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Design
-from ..data.columns import fold, label
-from ..data.formula.syntax import quote
-from ..data.recipe import PARTS
+from ..design import Design
+from ..design.recipe import PARTS
 from ..errors import BdpremError, did_you_mean, first_few
-from . import ties
-from .ties import is_discrete
+from ..formulas.syntax import quote
+from ..tables.columns import fold, label
+from . import derived_covariates
+from .derived_covariates import is_discrete
 
 
 def covariate(design: Design, name: object) -> str:
@@ -90,7 +90,7 @@ def followers(
     To hold one, such as "after baseline" while the visit varies, would describe no real visit.
     """
     varied = list(varied)
-    return ties.determined(design, varied, _free(design, {*varied, *held}, parts))
+    return derived_covariates.determined(design, varied, _free(design, {*varied, *held}, parts))
 
 
 def _free(design: Design, settled: set[str], parts: Iterable[str]) -> list[str]:
@@ -120,7 +120,7 @@ def notices(
     free = [n for n in _free(design, set(varied), parts) if n in held and fold(n) not in chosen]
     for leader in varied:
         if leader in design.frame and rows[leader].nunique() > 1:
-            tied = ties.look_derived(design, leader, free)
+            tied = derived_covariates.look_derived(design, leader, free)
             free = [name for name in free if name not in tied]
             found += [_held_notice(leader, tied)] if tied else []
     return found

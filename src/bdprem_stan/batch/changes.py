@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..errors import BdpremError, first_few
-from ..model.values import digest
+from ..prior.frozen import digest
 from .folder import Folder, tasks_of
 from .software import software_changes
 

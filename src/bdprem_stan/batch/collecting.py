@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.performance import performance_table
+from ..analysis.planning.performance import performance_table
 from ..errors import BdpremError, first_few, warn
 from ..report.tables import write_csv
 from ..runtime import atomic_path

@@ -24,7 +24,7 @@ from typing import Any
 
 from ..errors import BdpremError
 from ..model.model import Model
-from ..model.values import digest
+from ..prior.frozen import digest
 from ..runtime import as_path, atomic_path, file_lock, remedy
 from .document import StrPath
 

@@ -12,17 +12,17 @@ from warnings import catch_warnings
 import pandas as pd
 
 from .. import datasets
-from ..analysis.simulate import simulate
-from ..data.missing import explain
-from ..data.reading import read_for_model
-from ..data.wide import from_wide
+from ..analysis.planning.simulate import simulate
 from ..errors import BdpremError, BdpremWarning, quietly, require_choice, warn
 from ..model.model import Model
-from ..model.resolve import DESIGN_ONLY
-from ..model.values import digest
+from ..prior.frozen import digest
+from ..prior.resolve import DESIGN_ONLY
 from ..priors.documents import blaming
 from ..priors.loading import apply_prior, files_read
 from ..runtime import as_path
+from ..tables import read_for_model
+from ..tables.missing import explain
+from ..tables.wide import from_wide
 from . import replicates
 from .document import Types, check_table
 from .spec import MODEL_KEYS

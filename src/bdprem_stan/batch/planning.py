@@ -14,7 +14,7 @@ from ..engines import choose, gibbs
 from ..engines.settings import Settings
 from ..errors import BdpremError, warn
 from ..model.model import Model
-from ..model.values import digest
+from ..prior.frozen import digest
 from ..priors.documents import blaming
 from ..runtime import as_path
 from .changes import refuse_changes
@@ -190,7 +190,7 @@ def _require_possible(model: Model, settings: dict[str, Any], compute: list[str]
     sampler = Settings.from_keywords({k: v for k, v in settings.items() if k in SAMPLER_KEYS})
     if sampler.engine == "gibbs":
         gibbs.check(model, sampler)
-    if "true_counts" in compute and not model.parts.count.is_true:
+    if "true_counts" in compute and not model.composition.count.is_true:
         raise BdpremError(
             "The NB1 model has no true counts. Take true_counts out of compute, or give this "
             "family a batch of its own."

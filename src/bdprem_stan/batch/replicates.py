@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.simulate import simulate
-from ..data import Design, paper
-from ..data.columns import fold, label, locate
-from ..data.formula.response import Response
-from ..data.formula.syntax import parse
-from ..data.formula.terms import mean_formula
-from ..data.missing import codes_by_column, is_absent
+from ..analysis.planning.simulate import simulate
+from ..design import Design, paper
 from ..errors import BdpremError
-from ..model.identification import require_identified
+from ..formulas.response import Response
+from ..formulas.syntax import parse
+from ..formulas.terms import mean_formula
 from ..model.model import Model
+from ..prior.identification import require_identified
+from ..tables.columns import fold, label, locate
+from ..tables.missing import codes_by_column, is_absent
 
 Keys = Mapping[str, Any]
 
@@ -95,7 +95,7 @@ def for_fit(
                 f"The data have no column {name!r} to show which rows have a record. Add it, or "
                 "give the share of subjects with records under [simulation], as in validated = 0.2."
             )
-        source.parts.require_true_counts()
+        source.composition.require_true_counts()
         if "false_reports" in truth and "false_reports" not in keys:
             raise BdpremError(
                 "The truth has false reports, so a record of 0 can stand beside a report above 0, "

@@ -7,7 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from ..model.programs import STAN_DIR
+from ..programs.assembly import STAN_DIR
 
 _PACKAGE = Path(__file__).parents[1]
 _PREFIX = "code:"

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..data import limits
-from ..data.recipe import multiples
+from .. import limits
+from ..design.recipe import multiples
 from ..engines.settings import STOPPING, Settings
 from ..errors import BdpremError, require_choice
 from ..families import compose, takes
 from ..fit.intervals import tails
-from ..model.values import digest
+from ..prior.frozen import digest
 from ..regressions import REGRESSIONS
 from .document import Types, check_table, read_document, require_positive
 from .replicates import response_of

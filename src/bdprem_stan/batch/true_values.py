@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..data import Design
-from ..data.factors import find_factor
-from ..data.formula.matrix import meaning
-from ..data.rows import Block, variance_entries
+from ..design import Design
+from ..design.grouping import find_factor
+from ..design.rows import Block, variance_entries
 from ..errors import BdpremError
+from ..formulas.matrix import meaning
 from ..model.model import Model
 from ..regressions import HEAPING, MEAN, VARIANCES, Regression
 
@@ -54,8 +54,10 @@ def true_values(fitted: Model, source: Model, values: Values) -> dict[str, float
 
 def _same_quantity(fitted: Model, source: Model, regression: Regression) -> bool:
     """The NB1's dispersion is the birth-death rate only where nothing else adds to the spread."""
-    spread = [model.parts.is_spread(regression.part) for model in (fitted, source)]
-    return spread[0] == spread[1] or fitted.parts.regressions == source.parts.regressions
+    spread = [model.composition.is_spread(regression.part) for model in (fitted, source)]
+    return (
+        spread[0] == spread[1] or fitted.composition.regressions == source.composition.regressions
+    )
 
 
 def _meanings(design: Design, block: Block) -> list[str]:

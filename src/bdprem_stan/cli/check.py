@@ -15,7 +15,7 @@ from ..runtime import atomic_path
 from .fitting import output_folder, saved_fit
 
 if TYPE_CHECKING:
-    from ..analysis.cross_check import CrossCheck
+    from ..analysis.samplers.cross_check import CrossCheck
     from ..fit.fit import Fit
 
 _STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..analysis.cross_check import cross_check
+    from ..analysis.samplers.cross_check import cross_check
     from ..fit.fit import load_fit
 
     _require_consistent(args)

@@ -7,7 +7,7 @@ import os
 import re
 from typing import TYPE_CHECKING
 
-from bdprem_stan.errors import BdpremError
+from ..errors import BdpremError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,8 +47,8 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
 
 def load_data(path: str | os.PathLike[str], args: argparse.Namespace) -> pd.DataFrame:
     """The table at `path`, one row a visit."""
-    from bdprem_stan.data.reading import read_for_model
-    from bdprem_stan.data.wide import from_wide
+    from ..tables import read_for_model
+    from ..tables.wide import from_wide
 
     columns = _wide_columns(args.wide or [])
     for name in ("visit", "visits"):

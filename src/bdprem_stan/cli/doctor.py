@@ -43,10 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..engines import cmdstan
     from ..engines.choose import choose_engine
     from ..engines.optional import lacks
-    from ..engines.toolchain import toolchain
+    from ..engines.stan import cmdstan
+    from ..engines.stan.toolchain import toolchain
     from ..runtime import available_cores, available_memory, cache_dir
 
     obstacle, home = cmdstan.obstacle(), cmdstan.home()
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _parsing_obstacle() -> str | None:
-    from ..engines.stanli import parsed
+    from ..engines.stan.stanli import parsed
 
     try:
         parsed.__wrapped__("parameters { real x; } model { x ~ std_normal(); }")

@@ -10,7 +10,7 @@ from .fitting import RESULTS, add_sampling_options, fit_and_write, output_folder
 from .model_options import add_model_options, input_files, load_model
 
 if TYPE_CHECKING:
-    from ..data import Design
+    from ..design import Design
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -97,7 +97,7 @@ def sampling_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -> None:
     """Fit, write the results if there is a folder for them, and print."""
-    from ..analysis.misfit import misfits
+    from ..analysis.checks.misfit import misfits
     from ..sampling import sample
 
     with warnings.catch_warnings(record=True, action="always", category=BdpremWarning) as caught:

@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from bdprem_stan.data import build_design, paper
-from bdprem_stan.distributions import bd_sample
-from bdprem_stan.errors import BdpremError
+from ..design import build_design, paper
+from ..distributions import bd_sample
+from ..errors import BdpremError
 
 # The BDPREM's posterior means under the PS/PE prior, in the order of Tables 1 and 2.
 ALPHA = (

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import BdpremError, first_few
-from .law import Law
+from .birth_death.law import BirthDeathLaw
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Heaping = Mapping[int | str, float]
@@ -71,7 +71,7 @@ def checked_law(
     bias: ArrayLike,
     false_reports: ArrayLike,
     **others: np.ndarray,
-) -> tuple[tuple[int, ...], list[np.ndarray], Law]:
+) -> tuple[tuple[int, ...], list[np.ndarray], BirthDeathLaw]:
     """The common shape, the other arrays laid flat, and the flat law with no idle part."""
     given = {
         "mean": mean,
@@ -90,7 +90,7 @@ def checked_law(
         for name, part in parts.items()
         if name not in idle or (part != idle[name]).any()
     }
-    return shape, flat[: len(others)], Law(**used)
+    return shape, flat[: len(others)], BirthDeathLaw(**used)
 
 
 def checked_heaping(heaping: Heaping) -> tuple[tuple[int, ...], tuple[np.ndarray, ...]]:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import BdpremError, first_few
 from . import rounding
 from .arguments import Heaping, Seed, checked_heaping, checked_law, counts, generator
+from .birth_death.evaluator import Evaluator
 from .reports import Reports
 
 
@@ -58,7 +59,7 @@ def band_logpmf(
     if (bad := low > top).any():
         raise BdpremError(f"low cannot be above high; got low = {first_few(low[bad])}.")
     multiples, values = ((), ()) if heaping is None else checked_heaping(heaping)
-    out = Reports(low, top, None, multiples).log_likelihood(replace(law, heaping=values))
+    out = Evaluator(Reports(low, top, None, multiples)).log_likelihood(replace(law, heaping=values))
     out[(low > 0) & (law.recalled_moments()[0] == 0)] = -np.inf
     return out.reshape(shape)[()]
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlogy
 
 from ..errors import BdpremError
-from . import mixture, survivors
 from .arguments import checked_law, counts
-from .law import Law
+from .birth_death import mixture, survivors
+from .birth_death.law import BirthDeathLaw
+from .counts import log_poisson
 
 
 def bd_logpmf(
@@ -92,7 +92,7 @@ def marginal_logpmf(
     if not law.closed:
         return mixture.log_probability(y, law).reshape(shape)[()]
     mean, rate = law.recalled_mean, law.odds()[0]
-    out = xlogy(y, mean) - mean - gammaln(y + 1)
+    out = log_poisson(y, mean)
     live = (rate > 0) & (mean > 0)
     out[live] = -(mean / (1 + rate))[live]
     summed = live & (y > 0)
@@ -140,7 +140,7 @@ def true_count_logpmf(
     )
 
 
-def require_possible(y: np.ndarray, law: Law) -> None:
+def require_possible(y: np.ndarray, law: BirthDeathLaw) -> None:
     """Refuse to condition on a report that cannot happen."""
     impossible = (y > 0) & (law.mean == 0)
     if (impossible if law.false_reports is None else impossible & (law.false_reports == 0)).any():

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import mixture
 from .arguments import Seed, checked_law, counts, generator
+from .birth_death import mixture
 from .pmfs import require_possible
 
 

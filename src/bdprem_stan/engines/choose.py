@@ -6,9 +6,9 @@ from importlib.metadata import version
 
 from ..errors import BdpremError, require_choice
 from ..model.model import Model
-from . import cmdstan
 from .optional import require
 from .settings import ENGINES
+from .stan import cmdstan
 
 _LIBRARIES = {"stanli": "stanli", "gibbs": "numba"}
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import BdpremError
-from ..families.truncated import Truncated
 from ..model.model import Model
-from ..model.pilot.crossing import require_few_links
+from ..programs.pilot.crossing import require_few_links
+from ..programs.tuned_data import distinct_rows
 from ..runtime import available_memory
-from .chains import VALUES_AT_ONCE
 from .settings import Settings
+from .stan.chains import VALUES_AT_ONCE
 
 _GB = 1e9
 
@@ -22,10 +22,9 @@ def needs(model: Model, settings: Settings, draws: int) -> dict[str, float]:
     kept = 8 * effects + 4 * design.y.size * (settings.engine == "gibbs")
     parameters = len(model.parameter_names)
     # The data pass through JSON once; then each chain has its own values and derivatives.
-    cells = (design.y.size + effects) * (parameters + 20)
-    if isinstance(model.likelihood, Truncated) and settings.engine != "gibbs":
-        z, y = model.likelihood.bounds.astype(float), design.y.astype(float)
-        cells += np.sum(z * (y + 10) + 3 * y**2) + z.max(initial=0) * y.max(initial=0)
+    cells: float = (design.y.size + effects) * (parameters + 20)
+    if settings.engine != "gibbs":
+        cells += model.stan_likelihood.work(distinct_rows(design))
     stretch = min(VALUES_AT_ONCE, chains * draws * (effects + parameters))
     return {
         "parameters": 40.0 * chains * draws * (parameters + 7),
@@ -50,7 +49,11 @@ def require_memory(model: Model, settings: Settings) -> None:
     thin = np.ceil(settings.thin_effects * parts["effects"] / (0.7 * room)) if room > 0 else np.inf
     if thin <= settings.fewest_draws / 10:
         advice = f"Keep fewer draws of the random effects with thin_effects={thin:.0f}"
-    elif model.marginalize == "truncated" and parts["work"] > parts["parameters"]:
+    elif (
+        model.marginalize == "truncated"
+        and model.composition.has_closed_forms
+        and parts["work"] > parts["parameters"]
+    ):
         advice = 'Use marginalize="exact", which is the same posterior, or a smaller z_max'
     else:
         advice = "Use fewer draws, chains, rows or terms"

@@ -7,7 +7,7 @@ from importlib import import_module
 from ..errors import BdpremError
 
 # Our own module is imported, and not the library, because it notes the thread that loads stanli.
-_MODULES = {"stanli": ".stanli", "numba": ".compiled"}
+_MODULES = {"stanli": ".stan.stanli", "numba": ".compiled"}
 
 
 def lacks(library: str) -> str | None:

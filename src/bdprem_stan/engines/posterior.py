@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Design
+from ..design import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,119 +1,126 @@
-"""What the parts of a family have in common: a true count, and how it is recalled."""
+"""What a part of a family must give: a true count, or a way in which it is recalled.
+
+A part owns its probability: a log pmf, a sampler, moments, a support and one Stan function. Any
+composition of parts then works, by the sum over the true count in `summed`.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import ClassVar
 
 import numpy as np
 
-from ..distributions.factors import Factors
 from ..regressions import Regression
-from .alike import Alike
 
 Values = Mapping[str, np.ndarray]
-"""Each regression's quantity, or its log, by `part`. The rows are on the last axis."""
+"""Each regression's quantity, or its linear predictor, by `part`. The arrays broadcast."""
 
 
-class Population(Protocol):
-    """Averages over subjects, for some rows."""
-
-    def __call__(self, part: str, power: int = 1) -> np.ndarray:
-        """The average of a part's quantity to this power, which is 1 for a part that is absent."""
-
-    def average(self, function: Callable[[Values], Any], nodes: Mapping[str, int]) -> np.ndarray:
-        """That of any function, by quadrature over the random effects of the parts in `nodes`."""
-
-
-class Stan(NamedTuple):
-    """A likelihood's statement in a Stan program, and the files of `stan/` that it needs."""
-
-    statement: str
-    functions: tuple[str, ...]
-    data: tuple[str, ...] = ()
-
-
-class Likelihood(ABC):
-    """The probability of some rows' reports. Only `__call__` and `stan` have to be written.
-
-    The Stan statement leaves out the terms in `constant`.
-    """
-
-    stan: Stan
-    product_form: str | None = None  # the closed form, if any, that the compiled quadrature has
-
-    def __init__(self, y: np.ndarray) -> None:
-        from scipy.special import gammaln
-
-        self.y, self.constant = y, -gammaln(y + 1)
-
-    @abstractmethod
-    def __call__(self, logs: Values) -> np.ndarray:
-        """Each row's log likelihood, with every constant."""
-
-    def information(self, logs: Values) -> np.ndarray | None:
-        """Roughly the Fisher information on the logs, as (part, part, ...), if it is known."""
-        return None
-
-    def stan_data(self, alike: Alike) -> dict[str, Any]:
-        """What the files in `stan.data` declare."""
-        return {}
-
-
-class ProductLikelihood(Likelihood):
-    """A likelihood that holds a product over k < y of (1 + r_k w)."""
-
-    rising = True  # whether the r_k are 1, 2, ..., and not Laguerre's roots
-
-    def __init__(self, y: np.ndarray) -> None:
-        super().__init__(y)
-        self.factors = Factors.of(y, rising=self.rising)
-
-    @staticmethod
-    def in_stan(file: str) -> Stan:
-        """The statements of one whose exponent and 1 / w are proportional to the mean."""
-        return Stan(
-            f"#include model/{file}.stan\n#include model/products.stan",
-            ("row_total", "products"),
-            ("tallies", "factors", "several_pairs"),
-        )
-
-    def stan_data(self, alike: Alike) -> dict[str, Any]:
-        return alike.tallies(self.y) | alike.by_pair(self.y, rising=self.rising)
-
-
-@dataclass(frozen=True)
 class Part(ABC):
-    """`equation` heads the Stan program, and `words` go in the report."""
+    """Subclasses are frozen dataclasses, or have no fields, so that equal parts compare equal.
+
+    Attributes:
+        regressions: Those whose quantities its methods read, each with its link.
+        equation: One line for the head of a Stan program.
+        words: Sentences for the report.
+        assumptions: What its true counts rest on where no record checks them, as clauses. A
+            regression's `part` in braces stands for whatever tells its value.
+        stan_function: The name of its Stan function, without `_lpmf`. That takes the count, then
+            for a recall the true count, and then the linear predictor of each regression.
+        stan_file: Where that is, in `stan/` or else as an absolute path.
+        reach: How much further than in the paper's model a true count may lie from its report,
+            as a multiple of that distance. It sets the default bounds of a truncated sum.
+    """
 
     regressions: tuple[Regression, ...]
     equation: str
     words: str
+    assumptions: tuple[str, ...] = ()
+    stan_function: str
+    stan_file: str
+    reach: float = 1.0
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """A count's probabilities by their ratios, which make its truncated sum a quick polynomial.
+
+    The fields are Stan expressions, elementwise in the count's quantities, such as `mu`.
+
+    Attributes:
+        log_zero: log P(Z = 0).
+        step: Any costly factor of the ratios that has no z, so that it is computed once.
+        ratio: P(Z = z) / P(Z = z - 1), which may read `step` and the real number `z`.
+    """
+
+    log_zero: str
+    step: str
+    ratio: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """A Stan function that gives many of a recall's probabilities at once, to speed the same sum.
+
+    Attributes:
+        function: It takes an array of recalled counts, the largest true count, the predictors and
+            the constants. It gives P(r | z), with a row for each z from 0 and a column for each r.
+        file: Where it is.
+        constants: Gives a matrix for it, from the largest true and recalled counts.
+    """
+
+    function: str
+    file: str
+    constants: Callable[[int, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Count(Part):
+    """The distribution of the true count Z, whose first regression is its mean."""
+
+    is_true = True  # False if the model does not claim that its counts are the true ones
+    largest = np.inf  # the end of its support
+    ratios: ClassVar[Ratios | None] = None
 
     @abstractmethod
-    def law(self, at: Values) -> dict[str, Any]:
-        """Its arguments of `Law`, which draws from the model and runs it backwards to Z."""
+    def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:
+        """log P(Z = z)."""
 
-    def variances(self, population: Population) -> dict[str, np.ndarray]:
-        """What this part adds to the Poisson variance of a report, by the name of the source."""
-        return {}
+    @abstractmethod
+    def sample(self, at: Values, rng: np.random.Generator) -> np.ndarray:
+        """Draws, for values that have the draws' full shape."""
+
+    def mean(self, at: Values) -> np.ndarray:
+        """E(Z). It is in proportion to the first regression's quantity, and reads no other."""
+        return at["mean"]
+
+    @abstractmethod
+    def variance(self, at: Values) -> np.ndarray:
+        """Var(Z)."""
 
 
-class Count(Part, ABC):
-    """The distribution of the true count."""
-
-    likelihood: type[Likelihood]  # where it is reported exactly
-    stan_dispersion: str | None = None  # its log phi in Stan, if it has one
-    is_true = True  # False if the model does not claim that its counts are the true ones
-
-
-class Recall(Part, ABC):
-    """How a true count is recalled."""
+@dataclass(frozen=True)
+class Recall(Part):
+    """The distribution of the recalled count R, given the true one."""
 
     errs = True
+    stan_table: ClassVar[Table | None] = None
 
     @abstractmethod
-    def closed_form(self, count: Count) -> type[Likelihood] | None:
-        """The likelihood of exact reports of such counts, if it has one of its own."""
+    def log_pmf(self, r: np.ndarray, z: np.ndarray, at: Values) -> np.ndarray:
+        """log P(R = r | Z = z). As z grows, it may rise and then fall, but not rise again."""
+
+    @abstractmethod
+    def sample(self, z: np.ndarray, at: Values, rng: np.random.Generator) -> np.ndarray:
+        """Draws, for true counts that have the draws' full shape."""
+
+    @abstractmethod
+    def moments(self, z: np.ndarray, at: Values) -> tuple[np.ndarray, np.ndarray]:
+        """E(R | Z = z) and Var(R | Z = z)."""
+
+    def sources(self, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the largest true count that can be recalled as one of first..last."""
+        return np.zeros_like(first), np.full(last.shape, np.inf)

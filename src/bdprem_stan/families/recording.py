@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,11 +13,15 @@ from .parts import Values
 
 @dataclass(frozen=True)
 class Recording:
-    """The multiples that people round to, and whether some rows have a band or a record."""
+    """The multiples that people round to, and whether some rows have a band or a record.
+
+    A Stan program goes by whether the formula allows bands, so that it does not depend on the rows.
+    """
 
     multiples: tuple[int, ...] = ()
     banded: bool = False
     recorded: bool = False
+    allows_bands: bool = field(default=False, compare=False)
 
     @property
     def features(self) -> list[str]:
@@ -37,15 +40,36 @@ class Recording:
         }
         return " ".join(sentences[name] for name in self.features)
 
-    def law(self, at: Values) -> dict[str, Any]:
-        """Its arguments of `Law`, which are the same in every row."""
-        return {
-            "heaping": tuple(np.log(at[part][..., :1]) for part in heaping_parts(self.multiples))
-        }
+    @property
+    def stan_functions(self) -> list[str]:
+        """The files of the functions that it adds to a tuned program."""
+        heaping = ["recording/heaping_weights.stan"] if self.multiples else []
+        return [*heaping, "recording/open_bands.stan"] if self.allows_bands else heaping
 
-    def draw(self, recalled: np.ndarray, at: Values, rng: np.random.Generator) -> np.ndarray:
+    @property
+    def stan_data(self) -> list[str]:
+        """And those of its data."""
+        return ["recording/heaping_data.stan"] if self.multiples else []
+
+    def coefficients(self, at: Values) -> tuple[np.ndarray, ...]:
+        """eta_1, ..., eta_K and delta, which are the same in every row."""
+        return tuple(np.log(at[part][..., :1]) for part in heaping_parts(self.multiples))
+
+    def ways(self, r: np.ndarray, at: Values) -> tuple[np.ndarray, np.ndarray]:
+        """What a recalled count can be written as, and with what chance, along a first axis."""
+        heaping = [np.log(at[part]) for part in heaping_parts(self.multiples)]
+        return rounding.written(r, self.multiples), rounding.chances(r, self.multiples, heaping)
+
+    def log_pmf(self, low: np.ndarray, high: np.ndarray, r: np.ndarray, at: Values) -> np.ndarray:
+        """log P(low <= Y <= high | R = r)."""
+        written, chances = self.ways(r, at)
+        return np.log(np.sum(chances * ((low <= written) & (written <= high)), axis=0))
+
+    def sources(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the largest recalled count that can be written inside a closed band."""
+        return rounding.window(low, high, self.multiples)
+
+    def sample(self, recalled: np.ndarray, at: Values, rng: np.random.Generator) -> np.ndarray:
         """The reports, before they are put in any band."""
-        if not self.multiples:
-            return recalled
-        heaping = tuple(np.broadcast_to(each, recalled.shape) for each in self.law(at)["heaping"])
+        heaping = [np.broadcast_to(each, recalled.shape) for each in self.coefficients(at)]
         return rounding.draw(recalled, self.multiples, heaping, rng)

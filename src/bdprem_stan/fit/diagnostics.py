@@ -24,7 +24,7 @@ def convergence(draws: np.ndarray) -> dict[str, np.ndarray]:
         from . import arviz_diagnostics
 
         return arviz_diagnostics.convergence(draws)
-    from ..engines.stanli import stanli
+    from ..engines.stan.stanli import stanli
 
     names = [f"x{i}" for i in range(draws.shape[-1])]
     found = stanli.Fit(names, draws, None, max_depth=0, seed=0).summary()

@@ -175,7 +175,7 @@ class Fit:
         """The title, the model, the summary and the warnings."""
         chains, draws = self.posterior.shape
         title = (
-            f"{self.model.parts.title}: {chains} chains of {draws:,} draws by "
+            f"{self.model.composition.title}: {chains} chains of {draws:,} draws by "
             f"{self.provenance['engine']}, seed {self.provenance['seed']}"
         )
         table = self.summary()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.rows import Rows
+from ..design.rows import Rows
 from ..engines.posterior import Posterior
 from ..model.model import Model
 

@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..regressions import QUANTITIES
 from ..runtime import one_blas_thread
 from .intervals import median_and_interval, stable_mean, tails, warn_of_unstable_means
-from .predictors import Averages, Predictor, Subject, kinds, refuse_huge, row_blocks
+from .predictors import Averages, Predictor, Subject, kinds, row_blocks
 
 REPORTED_MEAN = "reported_mean"
 _COUNTS = ("true_count", "reported")
@@ -33,7 +33,7 @@ def predict(
     seed: int,
 ) -> pd.DataFrame:
     """What `Fit.predict` gives."""
-    parts, design, family = parts_behind(model, quantity), model.design, model.parts
+    parts, design, family = parts_behind(model, quantity), model.design, model.composition
     wanted = kinds(design, subject)
     tails(level)
     rng = generator(seed)
@@ -46,7 +46,7 @@ def predict(
         known = [name for name in known if name in used]
     lookup = known if design.spec.factors else subject == "known"
     every = design.encode(new_data, parts=parts, subjects=lookup)
-    predictor = Predictor(design, posterior, wanted, rng)
+    predictor = Predictor(model, posterior, wanted, rng)
 
     result = np.empty((len(every.index), 4))
     for block in row_blocks(len(result), predictor.draws.size):
@@ -54,7 +54,7 @@ def predict(
         if quantity in _COUNTS:
             at = found.each()
             size = at["mean"] * found("bias") * (1 + found("reporting") + found("dispersion"))
-            refuse_huge(size > _LARGEST_MEAN, rows)
+            found.refuse(size > _LARGEST_MEAN)
             values = family.draw_counts(at, rng)
             values = family.draw_reports(values, at, rng) if quantity == "reported" else values
         else:
@@ -62,7 +62,7 @@ def predict(
         # Where it is cheap to know, the expectation replaces the average of simulated values.
         expected = values
         if (quantity in _COUNTS or wanted != averaged) and "heaping" not in parts:
-            expected = expectation(family, Predictor(design, posterior, averaged)(rows), quantity)
+            expected = expectation(family, Predictor(model, posterior, averaged)(rows), quantity)
         result[block] = np.c_[stable_mean(expected), *median_and_interval(values, level).values()]
     warn_of_unstable_means(result[:, 0], "The predicted `mean`", "the `median` column")
     return pd.DataFrame(result, every.index, ["mean", "lower", "upper", "median"])
@@ -71,17 +71,19 @@ def predict(
 def expectation(family: Family, averages: Averages, quantity: str) -> np.ndarray:
     """A regression's quantity, or the mean of a count, as (chain, draw, row)."""
     if quantity in (REPORTED_MEAN, "reported"):
-        return family.mean_report(averages)
-    return averages("mean" if quantity == "true_count" else QUANTITIES[quantity].part)
+        return family.route.mean_report(averages)
+    if quantity in ("mean", "true_count"):
+        return averages.mean_count()
+    return averages(QUANTITIES[quantity].part)
 
 
 def parts_behind(model: Model, quantity: str) -> list[str]:
     """The regressions that a quantity needs, its own first. One that the model lacks is refused."""
     require_choice("quantity", quantity, [*QUANTITIES, REPORTED_MEAN, *_COUNTS])
-    family = model.parts
+    family = model.composition
     rounded = ["heaping"] if family.recording.multiples else []
     if quantity == REPORTED_MEAN and not rounded:
-        return [part for part in ("mean", "bias", "false_reports") if part in family.regressions]
+        return family.route.behind_the_mean
     if quantity in (REPORTED_MEAN, "reported"):
         return [*family.regressions, *rounded]
     if quantity == "true_count":

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from itertools import product
-from math import prod
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
-from ..data import Design, Rows
-from ..data.columns import name_rows
-from ..data.factors import find_factor
-from ..data.rows import Block
+from ..design import Design, Rows
+from ..design.grouping import find_factor
+from ..design.rows import Block
 from ..engines.posterior import Posterior
 from ..errors import BdpremError, first_few, require_choice
-from ..families.parts import Values
+from ..families.population import Population
+from ..model.model import Model
+from ..tables.columns import name_rows
 
 KINDS = ("typical", "known", "new", "population")
 Subject = str | Mapping[str, str]
@@ -31,11 +29,11 @@ def row_blocks(rows: int, draws: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, rows, step))
 
 
-def fitted(design: Design, posterior: Posterior, which: Any = slice(None)) -> dict[str, np.ndarray]:
+def fitted(model: Model, posterior: Posterior, which: Any = slice(None)) -> dict[str, np.ndarray]:
     """Each part's quantity in these rows of the design, as (chain, draw, row)."""
     draws = posterior.aligned()
-    logs = design.rows.take(which).predictors(draws.parameters | draws.effects)
-    return {part: np.exp(log) for part, log in logs.items()}
+    predictors = model.design.rows.take(which).predictors(draws.parameters | draws.effects)
+    return model.composition.quantities(predictors)
 
 
 def kinds(design: Design, subject: Subject, allowed: Sequence[str] = KINDS) -> dict[str, str]:
@@ -63,8 +61,9 @@ class Predictor:
     """
 
     def __init__(
-        self, design: Design, draws: Posterior, subject: Mapping[str, str] | str, rng: Any = None
+        self, model: Model, draws: Posterior, subject: Mapping[str, str] | str, rng: Any = None
     ) -> None:
+        design, self.composition = model.design, model.composition
         self.kinds = dict.fromkeys(design.labels, subject) if isinstance(subject, str) else subject
         self.draws = draws = draws.aligned() if "known" in self.kinds.values() else draws
         known = {block.name: draws[block.name] for block in self._of("known", design.rows)}
@@ -90,39 +89,23 @@ class Predictor:
         for block in self._of("population", rows):
             part = block.regression.part
             variances[part] = variances.get(part, 0) + effect_variance(block, self.values)
-        return Averages(replace(rows, levels=levels).predictors(self.values), variances, rows)
+        predictors = replace(rows, levels=levels).predictors(self.values)
+        return Averages(self.composition, predictors, variances, rows)
 
 
 @dataclass(frozen=True)
-class Averages:
-    """Quantities as (chain, draw, row), whose logs are normal over the levels averaged."""
+class Averages(Population):
+    """The population in some rows, which its errors name."""
 
-    logs: dict[str, np.ndarray]
-    variances: dict[str, np.ndarray]
     rows: Rows
 
-    def __call__(self, part: str, power: int = 1) -> np.ndarray:
-        """The average of a part's quantity to this power, which is 1 for a part that is absent."""
-        if part not in self.logs:
-            return np.ones(1)
-        log = power * self.logs[part] + power**2 * self.variances.get(part, 0) / 2
-        refuse_huge(np.abs(log) > 300 * power, self.rows)
-        return np.exp(log)
-
-    def each(self) -> dict[str, np.ndarray]:
-        """The average of every part's quantity."""
-        return {part: self(part) for part in self.logs}
-
-    def average(self, function: Callable[[Values], Any], nodes: Mapping[str, int]) -> np.ndarray:
-        """That of any function, by Gauss-Hermite quadrature over the parts in `nodes`."""
-        at, varying = self.each(), [part for part in nodes if part in self.variances]
-        rules = [zip(*hermegauss(nodes[part]), strict=True) for part in varying]
-        total: Any = 0.0
-        for point in product(*rules):
-            for part, (node, _) in zip(varying, point, strict=True):
-                at[part] = np.exp(self.logs[part] + node * np.sqrt(self.variances[part]))
-            total = total + prod(weight / np.sqrt(2 * np.pi) for _, weight in point) * function(at)
-        return total
+    def refuse(self, huge: np.ndarray) -> None:
+        if huge.any():
+            where = name_rows(self.rows.index[np.flatnonzero(huge.any(axis=(0, 1)))])
+            raise BdpremError(
+                f"The prediction is too extreme to compute in {where}. Check that the covariates "
+                "there are in the units of the fitted data, and that the fit has converged."
+            )
 
 
 def new_effects(
@@ -150,13 +133,3 @@ def effect_variance(block: Block, parameters: Mapping[str, np.ndarray]) -> np.nd
     """h' D h, as (chain, draw, row)."""
     pairs = np.einsum("nr,ns->rsn", block.matrix, block.matrix)
     return np.maximum(np.tensordot(parameters[block.variance], pairs, axes=2), 0.0)
-
-
-def refuse_huge(huge: np.ndarray, rows: Rows) -> None:
-    """Stop at predictions (chain, draw, row) that floating point cannot hold."""
-    if huge.any():
-        where = name_rows(rows.index[np.flatnonzero(huge.any(axis=(0, 1)))])
-        raise BdpremError(
-            f"The prediction is too extreme to compute in {where}. Check that the covariates "
-            "there are in the units of the fitted data, and that the fit has converged."
-        )

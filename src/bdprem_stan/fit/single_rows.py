@@ -10,7 +10,7 @@ from ..regressions import DISPERSION, MEAN
 
 def differences_called_error(model: Model) -> str | None:
     """A notice if the model has no repeated rows, dispersion or record to split the variance by."""
-    design, family = model.design, model.parts
+    design, family = model.design, model.composition
     if not family.recall.errs or DISPERSION.part in family.regressions or design.record is not None:
         return None
     effects, reported = design.rows.effects_of(MEAN.part), design.reports.reported

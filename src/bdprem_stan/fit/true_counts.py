@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
 
-from ..data import Design
+from ..design import Design
 from ..distributions.arguments import generator
 from ..engines.posterior import Posterior
 from ..errors import BdpremError, first_few
@@ -93,7 +93,7 @@ def sample(
             out[:, :, block] = z
         return out
     # Each chosen row has a stream of its own, so that rows from separate calls share no noise.
-    model.parts.require_true_counts()
+    model.composition.require_true_counts()
     entropy = int(rng.integers(2**63))
     for k, row in enumerate(rows.tolist()):
         stream = np.random.default_rng([entropy, row])
@@ -130,11 +130,11 @@ def _blocks(
     model: Model, posterior: Posterior, rows: np.ndarray, rng: np.random.Generator, own: bool
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
     """Each block of `rows` with its draws of Z, mu and lambda. `own` prefers the sampler's Z."""
-    model.parts.require_true_counts()
+    model.composition.require_true_counts()
     for block in row_blocks(rows.size, posterior.aligned().size):
-        at = fitted(model.design, posterior, rows[block])
+        at = fitted(model, posterior, rows[block])
         if own and posterior.true_counts is not None:
             z = posterior.true_counts[:, :, rows[block]]
         else:
-            z = model.parts.draw_true(model.design.reports.take(rows[block]), at, rng)
-        yield block, z, at["mean"], at.get("reporting", 0 * at["mean"])
+            z = model.composition.route.draw_true(model.design.reports.take(rows[block]), at, rng)
+        yield block, z, model.composition.count.mean(at), at.get("reporting", 0 * at["mean"])

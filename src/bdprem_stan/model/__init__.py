@@ -1,1 +1,1 @@
-"""A model as plain values: a design, a prior and a family."""
+"""The `Model`: a design, a prior and a family, checked against each other."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..data import Design, limits
-from ..data.columns import name_rows
-from ..data.reading.wording import spell
+from .. import limits
+from ..design import Design
 from ..errors import BdpremError, first_few, warn
 from ..families import Family
 from ..regressions import DISPERSION, FALSE_REPORTS
+from ..tables.columns import name_rows
+from ..tables.worded_numbers import spell
 
 _ROW, _OVERHEAD = 20, 3_000  # what a row and a whole gradient cost anyway, in steps
 _SLOWER, _FEW_ENDS = 5, 3
@@ -20,8 +21,8 @@ def check_effort(design: Design, family: Family, marginalize: str, z_max: int | 
     """Refuse what would exhaust the machine, and give notice of what slows a fit needlessly."""
     if not len(design.y):
         return
-    if marginalize == "truncated":
-        _check_table(design, z_max)
+    if marginalize == "truncated" or not family.has_closed_forms:
+        _check_table(design, family, z_max)
         return
     steps = _steps(design, family)
     if (beyond := steps > limits.MAX_SUMMED_COUNT).any():
@@ -77,7 +78,7 @@ def _remedy(design: Design, rows: np.ndarray) -> str:
     )
 
 
-def _check_table(design: Design, z_max: int | None) -> None:
+def _check_table(design: Design, family: Family, z_max: int | None) -> None:
     """The truncated sum has a table of every report by every true count."""
     largest = int(design.y.max())
     entries = largest * (z_max or 1.5 * largest)
@@ -88,7 +89,9 @@ def _check_table(design: Design, z_max: int | None) -> None:
         f"{design.response} is {largest:,} in {row}. The truncated sum then needs a table of about "
         f"{entries:,.0f} entries"
     )
-    remedy = 'Leave out marginalize="truncated": the exact sum needs no table.'
+    remedy = "Cap the reports lower down with interval(column, top=...)."
+    if family.has_closed_forms:
+        remedy = 'Leave out marginalize="truncated": the exact sum needs no table.'
     if entries > limits.MAX_TRUNCATED_TABLE:
         raise BdpremError(f"{cause}, and the limit is {limits.MAX_TRUNCATED_TABLE:,}. {remedy}")
     warn(f"{cause}, which takes much time and memory. {remedy}")

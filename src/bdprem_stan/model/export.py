@@ -7,10 +7,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ..programs.names import stan_names
+from ..programs.tuned_data import as_json
 from ..runtime import as_path, atomic_path
 from .model import Model
-from .programs import stan_names
-from .stan_data import as_json
 
 FILES = ("model.stan", "data.json", "labels.json", "README.txt")
 _README = """\
@@ -24,24 +24,30 @@ With R:
     fit <- cmdstanr::cmdstan_model("model.stan")$sample(data = "data.json")
     fit$summary("alpha")
 
-The results are the transformed parameters, on the data's own scale:
+The results are {results}, on the data's own scale:
 
 {arrays}
 
 labels.json names their entries in order, under the program's names. Its `names` has what
 bdprem-stan calls each array, and its `factors` the grouping factor of each array that has one.
-The parameters named `free` are the sampler's coordinates.
-The priors are in data.json. So are numbers worked out from the counts, so export again after any
-change to the data, and do not edit them there. The program reads only the distinct rows of `X` and
-`H`: row i of the data has those numbered `pattern[i]` and `unit[i]`.{reports}
+
+{guide}
 
 {model}
 """
-_BANDS = "\nWhere a report is a band, `y` holds its lower end, and where there is no report, 0."
-_RECORDS = "\n`record` holds the true counts of the rows in `record_row`."
+_TUNED = """\
+This program is tuned for speed, and the parameters named `free` are the sampler's coordinates.
+The priors are in data.json. So are numbers worked out from the counts, so export again after any
+change to the data, and do not edit them there. For a program to read or change, export with
+--readable."""
+_READABLE = """\
+This program has the paper's parameters, and is far slower than the one that bdprem-stan samples.
+data.json has the priors and a row for each report, and both may be edited. The generated
+quantities are `log_lik`, and the true counts `Z` in a model that has them. Any sum over the true
+count stops at `z_max`, so check that the draws of `Z` stay well below it."""
 
 
-def export(model: Model, folder: str | os.PathLike[str]) -> list[Path]:
+def export(model: Model, folder: str | os.PathLike[str], *, readable: bool = False) -> list[Path]:
     """Write the program, its data as JSON, the terms' names and a short guide."""
     design = model.design
     names = stan_names(design.rows)
@@ -65,12 +71,13 @@ def export(model: Model, folder: str | os.PathLike[str]) -> list[Path]:
     labels |= {"names": {ours: name for name, ours in names.items()}, "factors": factors}
     width = max(map(len, arrays))
     listed = "\n".join(f"    {name:<{width}}  {what}" for name, what in arrays.items())
-    reports = _BANDS * (design.high is not None) + _RECORDS * (design.record is not None)
+    results = "the parameters" if readable else "the transformed parameters"
+    guide = _READABLE if readable else _TUNED
     texts = (
-        model.stan_code(),
-        as_json(model.stan_data()),
+        model.stan_code(readable=readable),
+        as_json(model.stan_data(readable=readable)),
         json.dumps(labels, indent=1),
-        _README.format(arrays=listed, reports=reports, model=model),
+        _README.format(arrays=listed, results=results, guide=guide, model=model),
     )
     paths = [as_path(folder) / name for name in FILES]
     for path, text in zip(paths, texts, strict=True):

@@ -8,17 +8,24 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from ..data import Design, build_design
+import numpy as np
+
+from ..design import Design, build_design
 from ..display import as_html
 from ..errors import BdpremError, require_choice, warn
-from ..families import BDPREM, Family, compose
-from ..families.parts import Likelihood
+from ..families import Family, compose
+from ..families.composition import Likelihood, StanLikelihood
 from ..families.recording import Recording
-from ..families.truncated import Truncated
+from ..families.summed import Summed
+from ..families.summed.bounds import default_bounds
+from ..prior.frozen import ByValue
+from ..prior.prior import Prior, variance_lines
+from ..prior.resolve import resolve
+from ..programs.assembly import Program, tuned
+from ..programs.readable import readable_code, readable_data
+from ..programs.tuned_data import stan_data
 from .effort import check_effort
-from .prior import Prior, variance_lines
-from .resolve import resolve
-from .values import Recorded
+from .support import require_possible
 
 
 class _Resolved(NamedTuple):
@@ -30,7 +37,7 @@ class _Resolved(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Model(Recorded):
+class Model(ByValue):
     """A design, a family and a prior.
 
     Args:
@@ -106,6 +113,7 @@ class Model(Recorded):
                 missing=missing,
                 missing_codes=missing_codes,
             )
+            require_possible(design, _composition(family, design))
             if design.dropped:
                 reasons = "; ".join(f"{count:,}: {why}" for why, count in design.dropped.items())
                 warn(f"Rows were dropped ({reasons}). The model uses the other {len(design.y):,}.")
@@ -115,7 +123,7 @@ class Model(Recorded):
         self._set(design=design, family=family, prior=resolved, notices=notices)
         self._set(marginalize=marginalize, z_max=_checked_z_max(z_max, marginalize, self))
         if not isinstance(data, _Resolved):
-            check_effort(design, self.parts, marginalize, self.z_max)
+            check_effort(design, self.composition, marginalize, self.z_max)
 
     def with_design(self, design: Design) -> Model:
         """The same model and prior on other rows or counts of this design.
@@ -148,58 +156,89 @@ class Model(Recorded):
         return {"family": self.family, "marginalize": self.marginalize, "z_max": self.z_max}
 
     @cached_property
-    def parts(self) -> Family:
+    def composition(self) -> Family:
         """What the family is composed of."""
-        design, reports = self.design, self.design.reports
-        banded = bool((reports.reported & (reports.low != reports.high)).any())
-        recording = Recording(design.spec.heaping, banded, design.record is not None)
-        return replace(compose(self.family, design.formulas), recording=recording)
+        return _composition(self.family, self.design)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         """The probability of the rows' reports, given their regressions' values."""
-        if self.marginalize == "truncated":
-            return Truncated(self.design.y, self.design.subject, self.z_max)
-        return self.parts.likelihood(self.design.reports)
+        return self.composition.route.likelihood(self.design.reports)
+
+    @cached_property
+    def stan_likelihood(self) -> StanLikelihood:
+        """The same in the tuned Stan program, which alone may truncate it."""
+        route = (
+            Summed(self.composition) if self.marginalize == "truncated" else self.composition.route
+        )
+        return route.stan_likelihood(self.design.reports, self._bounds())
+
+    @property
+    def program(self) -> Program:
+        """The tuned Stan program."""
+        return tuned(self.design.rows, self.composition, self.stan_likelihood.passage)
+
+    def _bounds(self) -> np.ndarray:
+        design = self.design
+        if self.z_max is not None:
+            return np.full(design.y.size, self.z_max)
+        return default_bounds(
+            self.composition, design.reports, design.subject if design.group else None
+        )
 
     @property
     def parameter_names(self) -> list[str]:
         """The rows of `Fit.summary`."""
         return list(self.design.rows.parameters)
 
-    def stan_code(self) -> str:
+    def stan_code(self, *, readable: bool = False) -> str:
         """The Stan program, whole and with only what this model uses.
 
+        Args:
+            readable: Give the program as the paper would write it, to read, cite or change. It
+                has the same posterior as the tuned one that the package samples, and is far slower.
+
         Examples:
-            >>> "model {" in fit.model.stan_code()
+            >>> "birth_death_lpmf(y[i] | z, log_lambda)" in fit.model.stan_code(readable=True)
             True
         """
-        from .programs import assemble
+        return (
+            readable_code(self.design, self.prior, self.composition)
+            if readable
+            else self.program.code
+        )
 
-        return assemble(self.design, self.parts, self.likelihood.stan)
+    def stan_data(self, *, readable: bool = False) -> dict[str, Any]:
+        """The data of both programs, as numbers and arrays.
 
-    def stan_data(self) -> dict[str, Any]:
-        """The program's data block, as numbers and arrays, and the mean's `X` and `H` by row.
+        Args:
+            readable: Give only the readable program's, which have a row for each report.
 
         Examples:
             >>> fit.model.stan_data()["N"]
             236
         """
-        from .pilot import pilot
-        from .stan_data import by_row, stan_data
+        from ..programs.pilot import pilot
 
-        problem = self.design, self.prior, self.likelihood
-        return by_row(self.design) | stan_data(*problem) | pilot(*problem).data
+        by_row = readable_data(self.design, self.prior, self._bounds())
+        if readable:
+            return by_row
+        coordinates = pilot(self.design, self.prior, self.likelihood)
+        return by_row | stan_data(self.design, self.prior, self.stan_likelihood) | coordinates.data
 
     def __repr__(self) -> str:
-        how = f" ({self.marginalize} sum over the true counts)" * self.parts.recall.errs
-        lines = [self.parts.title + how, self.describe(), "", "Prior", repr(self.prior)]
+        how = (
+            f" ({self.marginalize} sum over the true counts)"
+            if self.composition.recall.errs
+            else ""
+        )
+        lines = [self.composition.title + how, self.describe(), "", "Prior", repr(self.prior)]
         return "\n".join([*lines, *(f"Note: {notice}" for notice in self.notices)])
 
     def _repr_html_(self) -> str:
         notes = [*variance_lines(self.prior), *(f"Note: {notice}" for notice in self.notices)]
         table = self.prior.table().add_prefix("prior ")
-        return as_html(self.parts.title, self.describe(), table, notes)
+        return as_html(self.composition.title, self.describe(), table, notes)
 
     def describe(self) -> str:
         """The formulas, the sizes, the rows dropped and the reference levels.
@@ -211,7 +250,9 @@ class Model(Recorded):
             Rows: 236 from 59 subjects (subject)
             ...
         """
-        formulas = (f"{self.parts.heading(p)}: {text}" for p, text in self.design.formulas.items())
+        formulas = (
+            f"{self.composition.heading(p)}: {text}" for p, text in self.design.formulas.items()
+        )
         multiples = ", ".join(map(str, self.design.spec.heaping))
         heaping = [f"Heaping: on multiples of {multiples}"] if multiples else []
         return "\n".join([*formulas, *heaping, self.design.describe()])
@@ -251,6 +292,17 @@ def check_recorded(family: str, recorded: object) -> None:
         )
 
 
+def _composition(family: str, design: Design) -> Family:
+    reports = design.reports
+    recording = Recording(
+        design.spec.heaping,
+        banded=bool((reports.reported & (reports.low != reports.high)).any()),
+        recorded=design.record is not None,
+        allows_bands=design.spec.left.is_interval,
+    )
+    return replace(compose(family, design.formulas), recording=recording)
+
+
 def _resolve(design: Design, prior: Prior | str | None) -> _Resolved:
     resolved, notices = resolve(prior, design)
     for notice in notices:
@@ -261,14 +313,9 @@ def _resolve(design: Design, prior: Prior | str | None) -> _Resolved:
 def _checked_z_max(z_max: object, marginalize: str, model: Model) -> int | None:
     design = model.design
     require_choice("marginalize", marginalize, ("exact", "truncated"))
-    if model.parts != BDPREM and marginalize == "truncated":
-        raise BdpremError(
-            f'marginalize="truncated" is for the paper\'s model, not the {model.parts.title}. '
-            "Leave it out: the exact sum needs no bound."
-        )
     if z_max is None:
         return None
-    if marginalize != "truncated":
+    if marginalize != "truncated" and model.composition.has_closed_forms:
         raise BdpremError(
             'z_max bounds the truncated sum. Add marginalize="truncated", or drop it.'
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..analysis.bias import BiasAnalysis, in_figures
+from ..analysis.effects.bias import BiasAnalysis, in_figures
 from ..errors import BdpremError
 from . import style
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..analysis.checks import Replicates, replicate
+from ..analysis.checks.predictive import Replicates, replicate
 from ..analysis.fits import require_fit
 from ..analysis.scenarios import listed
 from ..errors import BdpremError, did_you_mean

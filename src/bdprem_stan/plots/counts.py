@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..analysis.residuals import BREAKS, ranges, require_true_counts, row_means
-from ..data import Design
+from ..analysis.variation.residuals import BREAKS, ranges, require_true_counts, row_means
+from ..design import Design
 from ..distributions.arguments import generator
 from ..errors import BdpremError
 from ..fit.fit import Fit
@@ -49,8 +49,8 @@ def true_counts(
     at = example_rows(fit) if rows is None else positions(design.frame.index, rows)
     if not 1 <= len(at) <= _MOST_PANELS:
         raise BdpremError(f"Choose from 1 to {_MOST_PANELS} rows to draw, not {len(at):,}.")
-    values, rng = fitted(design, fit.posterior, at), generator(fit.provenance["seed"])
-    draws = fit.model.parts.draw_true(design.reports.take(at), values, rng)
+    values, rng = fitted(fit.model, fit.posterior, at), generator(fit.provenance["seed"])
+    draws = fit.model.composition.route.draw_true(design.reports.take(at), values, rng)
     rate = values["reporting"]
     reports = pd.Series(exact_reports(design))[design.reports.reported]
     averages = reports.groupby(design.subject[reports.index]).agg(lambda y: y.mean(skipna=False))

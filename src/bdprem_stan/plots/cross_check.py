@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.cross_check import CrossCheck
+from ..analysis.samplers.cross_check import CrossCheck
 from ..errors import BdpremError
 from . import style
 
@@ -36,7 +36,7 @@ def agreement(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
     labels = [style.plain(name, 36) for name in names[shown]]
     counts = check.true_counts["z"].to_numpy().reshape(-1, len(_NAMES))
     last = len(shown) - 0.5
-    bottom = last + 3 * bool(len(counts))
+    bottom = last + (3 if len(counts) else 0)
 
     ax = style.one_axes(ax, agreement_size(check))
     limit = check.parameters["limit"].iloc[0]
@@ -72,4 +72,4 @@ def agreement(check: CrossCheck, *, ax: Axes | None = None) -> Axes:
 def agreement_size(check: CrossCheck) -> tuple[float, float]:
     """The size in inches that suits the picture."""
     rows = min(len(check.parameters) // len(_NAMES), _MOST_PARAMETERS)
-    return 6.8, 1.7 + 0.26 * (rows + 3 * bool(len(check.true_counts)))
+    return 6.8, 1.7 + 0.26 * (rows + (3 if len(check.true_counts) else 0))

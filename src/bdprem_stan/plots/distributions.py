@@ -7,11 +7,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from ..distributions import bd_logpmf
 from ..distributions.arguments import counts, non_negative
-from ..distributions.law import Law
 from ..errors import BdpremError
+from ..families.parts import Recall, Values
+from ..families.recall.birth_death import BirthDeath
+from ..regressions import BIAS, FALSE_REPORTS
 from . import style
 
 _MOST_POINTS = 2000
@@ -46,18 +48,25 @@ def reporting_distributions(
     m, nu = non_negative("bias", bias), non_negative("false_reports", false_reports)
     if m.ndim or nu.ndim or not m:
         raise BdpremError("Give one positive number for bias, and one number for false_reports.")
-    law = Law(np.ones(()), rate=lambdas.max(), bias=m, false_reports=nu)
+    recall = BirthDeath((BIAS, FALSE_REPORTS))
     axes = style.panels(ax, zs.size * lambdas.size, zs.size, (2.7, 2.0))
     for panel, (rate, z) in zip(axes, product(lambdas, zs), strict=True):
-        mean, variance = law.moments_given(z)
-        top = int(max(mean, z) + 4 * np.sqrt(variance)) + 2
-        y = np.arange(0, top + 1, top // _MOST_POINTS + 1)
-        style.histogram(panel, y, np.exp(bd_logpmf(y, z, rate, bias=m, false_reports=nu)))
-        panel.axvline(z, color=style.INK, linestyle="--", linewidth=1)
-        panel.set_title(f"Z = {z}, λ = {rate:g}", fontsize="medium")
+        at = {"reporting": rate, "bias": m, "false_reports": nu}
+        draw_recall(panel, recall, z, at, lambdas.max())
     grid = axes.reshape(lambdas.size, zs.size)
     for panel in grid[-1]:
         panel.set_xlabel("Reported count")
     for panel in grid[:, 0]:
         panel.set_ylabel("Probability")
     return grid
+
+
+def draw_recall(panel: Axes, recall: Recall, z: int, at: Values, widest: float) -> None:
+    """How one true count is recalled, on an axis that would hold it at the `widest` rate too."""
+    mean, variance = recall.moments(np.array(z), {**at, "reporting": np.array(widest)})
+    top = int(max(float(mean), z) + 4 * np.sqrt(variance)) + 2
+    r = np.arange(0, top + 1, top // _MOST_POINTS + 1)
+    style.histogram(panel, r, np.exp(recall.log_pmf(r, np.array(z), at)))
+    panel.axvline(z, color=style.INK, linestyle="--", linewidth=1)
+    title = f"Z = {z}, {recall.regressions[0].letter} = {float(at['reporting']):g}"
+    panel.set_title(title, fontsize="medium")

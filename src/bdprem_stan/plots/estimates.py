@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..analysis import estimates
+from ..analysis.effects import estimates
 from ..analysis.fits import Fits, named
 from ..analysis.scenarios import listed
 from ..errors import BdpremError, did_you_mean

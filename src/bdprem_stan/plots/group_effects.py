@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..analysis.group_effects import group_effects as effects_table
+from ..analysis.effects.group_effects import group_effects as effects_table
 from ..fit.fit import Fit
-from ..regressions import REGRESSIONS
 from . import style
 
 _MOST_NAMED, _EXTREMES = 40, 5
@@ -48,7 +47,7 @@ def group_effects(
     axes = style.panels(ax, len(effects), 2, (4.2 if len(effects) > 1 else 6.4, 1.2 + 0.17 * lines))
     for panel, ((name, own, term), rows) in zip(axes, effects.items(), strict=True):
         _draw(panel, rows.droplevel([0, 1, 2]).sort_values("median", kind="stable"), name)
-        regression = REGRESSIONS[own]
+        regression = fit.model.composition.regressions[own]
         slope = "" if term == "Intercept" else f", slope of {style.plain(term, 20)}"
         panel.set_title(f"{regression.title.capitalize()}{slope}", fontsize="medium")
         panel.set_xlabel(f"Ratio to a typical {style.plain(name, 14)} ({100 * level:g}% interval)")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.held_out import TrueCountCheck
+from ..analysis.checks.held_out import TrueCountCheck
 from ..errors import BdpremError
 from . import style
 from .scatter import draw_bands, highest, root_axes

@@ -11,15 +11,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..analysis import scenarios
+from ..analysis.derived_covariates import MOST_LEVELS
 from ..analysis.fits import Fits, named
-from ..analysis.ties import MOST_LEVELS
-from ..data import Design
-from ..data.columns import is_category, label
+from ..design import Design
 from ..errors import BdpremError, warn
 from ..fit.fit import Fit
 from ..fit.intervals import median_and_interval
 from ..fit.predictors import Predictor, kinds
 from ..runtime import one_blas_thread
+from ..tables.columns import is_category, label
 from . import style
 
 
@@ -66,7 +66,7 @@ def trajectories(
     predictions = []
     for fit, table, kind in zip(chosen.values(), tables, wanted, strict=True):
         rows = fit.model.design.encode(table, parts=["mean"])
-        means = Predictor(fit.model.design, fit.posterior, kind)(rows)("mean")
+        means = Predictor(fit.model, fit.posterior, kind)(rows).mean_count()
         ends = median_and_interval(means, level)
         predictions.append(np.column_stack([ends["median"], ends["lower"], ends["upper"]]))
     for notice in notices:
@@ -92,7 +92,7 @@ def trajectories(
 def _measure(fit: Fit) -> str:
     """What mu is the mean of. A column of bands holds no count, and biased reports have another."""
     design = fit.model.design
-    true = any(each.needs_records for each in fit.model.parts.regressions.values())
+    true = any(each.needs_records for each in fit.model.composition.regressions.values())
     if true or design.spec.left.is_interval:
         return "Mean true count" if true else "Mean count"
     return f"Mean {style.plain(design.response)}"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from ..analysis import prior_predictive as analysis
-from ..analysis.replicates import Writer
+from ..analysis.checks import prior_predictive as analysis
+from ..analysis.checks.replicates import Writer
 from ..fit.fit import Fit
 from ..model.model import Model
 from . import style
@@ -43,7 +43,7 @@ def prior_predictive(
     design = drawn.model.design
     y = design.y[design.reports.reported]
     reported = Writer(design, np.random.default_rng(0))(drawn.reported)[0]
-    panels = {"True count": drawn.true_counts} if drawn.model.parts.recall.errs else {}
+    panels = {"True count": drawn.true_counts} if drawn.model.composition.recall.errs else {}
     if y.size:
         panels["Reported count"] = reported
     reach = max(np.quantile(drawn.reported.max(axis=1), 0.975), design.y.max() * observed, 10)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..analysis import rounding
-from ..analysis.checks import replicate
+from ..analysis.checks.predictive import replicate
 from ..analysis.fits import require_fit
+from ..analysis.variation import rounding
 from ..errors import BdpremError
 from ..fit.fit import Fit
 from ..fit.intervals import tails

@@ -9,18 +9,18 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from ..data import Design
+from ..design import Design
 from ..engines.settings import Sampling
 from ..errors import BdpremError, first_few, warn
-from ..model import default_prior
-from ..model.baselines import baselines
-from ..model.centring import centring
-from ..model.coefficients import Coefficients, independent
 from ..model.model import Model
-from ..model.prior import Prior
-from ..model.prior_factors import by_factor
-from ..model.resolve import own_terms
-from ..model.variances import InverseWishart
+from ..prior import default as default_prior
+from ..prior.baselines import baselines
+from ..prior.by_factor import by_factor
+from ..prior.centring import centring
+from ..prior.coefficients import Coefficients, independent
+from ..prior.prior import Prior
+from ..prior.resolve import own_terms
+from ..prior.variances import InverseWishart
 from ..runtime import one_blas_thread
 from . import case_tables
 from .direct import half_t
@@ -67,8 +67,8 @@ def from_cases(
     if mean_cases is None and reporting_cases is None:
         raise BdpremError("Give mean_cases, reporting_cases or both.")
     if reporting_cases is not None and "psi" not in model.design.rows.blocks:
-        raise BdpremError(f"The {model.parts.title} has no rate. Leave out reporting_cases.")
-    added = [part for part, each in model.parts.regressions.items() if each.needs_records]
+        raise BdpremError(f"The {model.composition.title} has no rate. Leave out reporting_cases.")
+    added = [part for part, each in model.composition.regressions.items() if each.needs_records]
     if reporting_cases is not None and added:
         raise BdpremError(
             f"Reporting cases take reports to be right on average, but the model has `{added[0]}`. "
@@ -139,7 +139,7 @@ def _labelled(part: str, design: Design, block: Coefficients, given: Coefficient
     return replace(
         block,
         sources=tuple(
-            f"{count} prior case{'s' * (count != 1)}{after.get(t, '')}" for t in block.terms
+            f"{count} prior case{'s' if count != 1 else ''}{after.get(t, '')}" for t in block.terms
         ),
         inherited={term: design.coding(part, term) for term in block.terms},
         baselines=baselines(design, part),

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Design, Rows, aliased, columns
-from ..data.missing import complete_rows
-from ..data.reading import read_table
+from ..design import Design, Rows, aliased
 from ..errors import BdpremError, first_few, warn
-from ..model.cases import MeanCases, ReportingCases
-from ..model.coefficients import Coefficients
+from ..prior.cases import MeanCases, ReportingCases
+from ..prior.coefficients import Coefficients
+from ..tables import columns, read_table
+from ..tables.missing import complete_rows
 from .documents import blaming
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.rows import variance_name
+from ..design.rows import variance_name
 from ..errors import BdpremError, first_few
-from ..model.coefficients import Coefficients, independent
-from ..model.prior import Prior
-from ..model.published import published
-from ..model.values import finite, frozen_array, positive, standard_deviation
-from ..model.variances import HalfT, InverseWishart, VariancePrior
+from ..prior.coefficients import Coefficients, independent
+from ..prior.frozen import finite, frozen_array, positive, standard_deviation
+from ..prior.prior import Prior
+from ..prior.published import published
+from ..prior.variances import HalfT, InverseWishart, VariancePrior
 
 Z_95 = 1.96  # rounded as in the paper, so that its printed SDs come back
 Variances = VariancePrior | Mapping[str, VariancePrior] | None

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..engines.posterior import Posterior
-from ..model.coefficients import lower_factor
 from ..model.model import Model
+from ..prior.coefficients import lower_factor
 from ..sampling import sample
 
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BdpremError, did_you_mean, quietly, require_choice
-from ..model import prior_file, published
 from ..model.model import Model
-from ..model.prior import Prior
-from ..model.resolve import DESIGN_ONLY
+from ..prior import file as prior_file
+from ..prior import published
+from ..prior.prior import Prior
+from ..prior.resolve import DESIGN_ONLY
 from ..regressions import VARIANCES
 from ..runtime import as_path
 from .augmentation import from_cases

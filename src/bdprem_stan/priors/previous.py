@@ -11,19 +11,19 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
-from ..data import aliased
-from ..data.rows import SUBJECT, Block, variance_name
+from ..design import aliased
+from ..design.rows import SUBJECT, Block, variance_name
 from ..errors import BdpremError, did_you_mean, first_few, require_choice, warn
 from ..fit.fit import Fit, load_fit
-from ..model.baselines import baselines
-from ..model.centring import centring, renamed_weights
-from ..model.coefficients import Coefficients
-from ..model.default_prior import SOURCE
-from ..model.identification import checked_rows, unchecked_terms
-from ..model.meanings import EARLIER, beside, stamp
-from ..model.prior import Prior
-from ..model.values import finite, positive, standard_deviation
-from ..model.variances import InverseWishart, Uncorrelated
+from ..prior.baselines import baselines
+from ..prior.centring import centring, renamed_weights
+from ..prior.coefficients import Coefficients
+from ..prior.default import SOURCE
+from ..prior.frozen import finite, positive, standard_deviation
+from ..prior.identification import checked_rows, unchecked_terms
+from ..prior.meanings import EARLIER, beside, stamp
+from ..prior.prior import Prior
+from ..prior.variances import InverseWishart, Uncorrelated
 from ..regressions import COEFFICIENTS, HEAPING, MEAN, VARIANCES
 from ..runtime import one_blas_thread
 from . import overlap

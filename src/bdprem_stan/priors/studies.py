@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..data import columns
-from ..data.reading import read_table
 from ..errors import BdpremError, did_you_mean, first_few, require_choice, warn
-from ..model.coefficients import Coefficients, independent
-from ..model.prior import Prior
-from ..model.values import finite, positive, standard_deviation
+from ..prior.coefficients import Coefficients, independent
+from ..prior.frozen import finite, positive, standard_deviation
+from ..prior.prior import Prior
 from ..regressions import COEFFICIENTS
+from ..tables import columns, read_table
 from .direct import entries, range_sd
 
 _TEXTS = ("term", "part", "scale", "citation")

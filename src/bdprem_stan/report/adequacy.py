@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks import Replicates, replicate
+from ..analysis.checks.predictive import Replicates, replicate
+from ..analysis.checks.statistics import time_column
 from ..analysis.evidence.same_rows import align
 from ..analysis.evidence.units import common_units
-from ..analysis.statistics import time_column
-from ..data import Design
+from ..design import Design
 from ..errors import BdpremError, BdpremWarning, joined, warn
 from ..fit.fit import Fit
 from ..plots import style
@@ -64,7 +64,7 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
     """The data beside data sets simulated from each fit."""
     if not (fits := {n: f for n, f in fits.items() if f.model.design.reports.reported.any()}):
         return
-    banded = any(fit.model.parts.recording.banded for fit in fits.values())
+    banded = any(fit.model.composition.recording.banded for fit in fits.values())
     wanted = replicates(fits.values())
     lead = next(iter(fits.values())).model.design
     by = fitted_means.grouping(lead, course, arm)
@@ -91,7 +91,7 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
         checked = joined(f"the {_STATISTICS[each][0]}" for each in matched)
         yield Opening(Text(f"Data simulated from the posterior match the reports in {checked}."))
     frame = pd.DataFrame([_check_row(*each) for each in table.iterrows()]).set_index("Statistic")
-    frame = frame.drop(columns=["Fit"] * (len(fits) == 1))
+    frame = frame.drop(columns=(["Fit"] if len(fits) == 1 else []))
     yield Table(
         "Posterior predictive checks, with the simulated values' medians and 95% intervals. "
         "P(above) is the probability that a simulated value exceeds the observed one, with ties "
@@ -104,8 +104,9 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
         yield Text(_of_the_fall(lead, min(table["p_above"][falls]) < _SURE_FALL))
     grouped = {name: each for name, each in simulated.items() if not each.of_groups.empty}
     yield from fitted_means.blocks(fits, {n: each.group_table() for n, each in grouped.items()})
+    answer = "count or band" if banded else "count"
     yield picture(
-        f"Rootogram: how often each count{' or band' * banded} was reported, and how often it is "
+        f"Rootogram: how often each {answer} was reported, and how often it is "
         "expected. Bars at round numbers that stand above their intervals suggest heaping that the "
         "model misses.",
         lambda axes: _rootograms(simulated, axes),

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..data import Design
-from ..data.bands.schemes import NO_REPORT
-from ..data.missing import explain
-from ..data.reading.wording import spell
+from ..design import Design
+from ..design.bands.schemes import NO_REPORT
 from ..errors import joined
+from ..tables.missing import explain
+from ..tables.worded_numbers import spell
 from .blocks import EMPTY, Table, number, percent
 from .units import counted, unit, units
 

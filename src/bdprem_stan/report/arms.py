@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
-from ..analysis import scenarios, ties
-from ..data import Design
+from ..analysis import derived_covariates, scenarios
+from ..design import Design
 from ..errors import BdpremError
 
 _SELDOM = 1e-3
@@ -25,7 +25,7 @@ def tied(design: Design, arm: str) -> list[str]:
     terms = [term for each in design.spec.terms(["mean"]).values() for term in each]
     used = {name for term in terms for node in term for name in node.columns()}
     names = [name for name in design.spec.covariates(["mean"]) if name in used and name != arm]
-    derived = ties.look_derived(design, arm, names)
+    derived = derived_covariates.look_derived(design, arm, names)
     return [name for name in names if name in derived or _absent_from_an_arm(design, arm, name)]
 
 

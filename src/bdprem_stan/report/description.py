@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.evidence.same_rows import same_rows
-from ..data import Design
-from ..data.rows import SUBJECT
-from ..data.rows import Block as Effects
 from ..datasets import simulated_clear
+from ..design import Design
+from ..design.rows import SUBJECT
+from ..design.rows import Block as Effects
 from ..errors import joined
 from ..fit.fit import Fit
-from ..regressions import REGRESSIONS
 from . import answers
 from .blocks import EMPTY, MINUS, Block, Table, Text, number
 from .units import are_subjects, unit
@@ -31,7 +30,7 @@ def title(fits: Mapping[str, Fit]) -> str:
 
 def subtitle(fits: Mapping[str, Fit]) -> str:
     """The families and the size of the data, in a line."""
-    families = joined(dict.fromkeys(fit.model.parts.title for fit in fits.values()))
+    families = joined(dict.fromkeys(fit.model.composition.title for fit in fits.values()))
     designs = [fit.model.design for fit in fits.values()]
     # Fits of one table can differ in their grouping factors, and so in their numbers of subjects.
     sizes = {answers.size(design) for design in designs}
@@ -47,9 +46,9 @@ def subtitle(fits: Mapping[str, Fit]) -> str:
 
 def model(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """Each family in words, and then each distinct design."""
-    families = dict.fromkeys(fit.model.parts for fit in fits.values())
+    families = dict.fromkeys(fit.model.composition for fit in fits.values())
     for family in families:
-        names = [name for name, fit in fits.items() if fit.model.parts == family]
+        names = [name for name, fit in fits.items() if fit.model.composition == family]
         plain = len(families) == 1 or all(name.startswith(family.title) for name in names)
         whose = "" if plain else f" It is the model of {joined(f'“{name}”' for name in names)}."
         yield Text(family.words + whose)
@@ -64,9 +63,10 @@ def model(fits: Mapping[str, Fit]) -> Iterator[Block]:
     last_rows = None
     for names in alike.values():
         design = fits[names[0]].model.design
+        regressions = fits[names[0]].model.composition.regressions
         if len(alike) > 1:
             yield Text("; ".join(names), "heading")
-        formulas = ((REGRESSIONS[part], text) for part, text in design.formulas.items())
+        formulas = ((regressions[part], text) for part, text in design.formulas.items())
         yield Text(
             "\n".join(f"{r.noun.capitalize()} {r.letter}:  {t}" for r, t in formulas), "code"
         )

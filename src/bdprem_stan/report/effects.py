@@ -11,16 +11,16 @@ import pandas as pd
 
 from .. import plots
 from ..analysis import scenarios
-from ..analysis.contrasts import contrast
-from ..analysis.estimates import having, intervals, level_terms, ratios, sd_draws
-from ..data import Design
-from ..data.columns import label
-from ..data.formula.bases import BASES
+from ..analysis.effects.contrasts import contrast
+from ..analysis.effects.estimates import having, intervals, level_terms, ratios, sd_draws
+from ..design import Design
 from ..errors import BdpremError, joined, quietly, warn
 from ..fit.fit import Fit
+from ..formulas.bases import BASES
 from ..plots.estimates import forest_size
 from ..plots.means import common_values, scenario_tables, time_and_arm
 from ..regressions import MEAN, REGRESSIONS
+from ..tables.columns import label
 from . import arms, doubts, support
 from .blocks import EMPTY, Block, Table, Text, estimate, of_fits, picture, probability
 from .units import unit, units
@@ -31,21 +31,25 @@ _MOST_CONTRASTS = 60
 
 def estimates(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """A table and a forest plot for each regression."""
-    for part, regression in REGRESSIONS.items():
-        if families := [f.model.parts for f in fits.values() if part in f.model.design.formulas]:
+    for part in REGRESSIONS:
+        if families := [
+            f.model.composition for f in fits.values() if part in f.model.design.formulas
+        ]:
             spread = all(each.is_spread(part) and not each.count.is_true for each in families)
-            yield Text(f"The {'overdispersion' if spread else regression.title}", "heading")
+            title = families[0].regressions[part].title
+            yield Text(f"The {'overdispersion' if spread else title}", "heading")
             yield from _part(fits, part)
 
 
 def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
-    regression = REGRESSIONS[part]
-    chosen, what = having(fits, part), f"{regression.noun}s"
+    chosen = having(fits, part)
+    regression = next(iter(chosen.values())).model.composition.regressions[part]
+    what = f"{regression.noun}s"
     blocks = [block for fit in chosen.values() for block in fit.model.design.rows.effects_of(part)]
     designs = [fit.model.design for fit in chosen.values()]
     own = f"the {regression.noun} {regression.letter}{of_typical(designs, part)}"
     level = (
-        f"{own} when every other term{', and any offset,' if regression is MEAN else ''} is zero"
+        f"{own} when every other term{', and any offset,' if regression == MEAN else ''} is zero"
     )
     tables = {name: ratios(fit, part) for name, fit in chosen.items()}
     whose = f" in “{next(iter(tables))}”" if len(tables) == 1 < len(fits) else ""
@@ -53,7 +57,7 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
     levels = {name: ["Intercept"] if constant else level_terms(fits[name], part) for name in tables}
     carried = {name: cells(table.loc[levels[name]], 1) for name, table in tables.items()}
     tables = {name: table.drop(levels[name]) for name, table in tables.items()}
-    if regression is MEAN:
+    if regression == MEAN:
         yield from doubts.caveats(fits)
     if regression.meaning:
         yield Text(regression.meaning)
@@ -63,7 +67,7 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
         yield Table(
             f"Levels of the {what}{whose}: posterior medians and 95% credible intervals. "
             + (
-                f"With no covariates, the intercept is {level if regression is MEAN else own}."
+                f"With no covariates, the intercept is {level if regression == MEAN else own}."
                 if constant
                 else f"With no intercept these terms carry the level. Each is {level}."
             ),

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..analysis import scenarios
-from ..analysis.estimates import level_terms, ratios
+from ..analysis.effects.estimates import level_terms, ratios
 from ..analysis.fits import within_budget
-from ..data import Design
-from ..data.columns import label
+from ..design import Design
 from ..errors import BdpremError, joined
 from ..fit.fit import Fit
+from ..tables.columns import label
 from . import arms, doubts, support
 from .blocks import Block, Table, Text, of_some
 from .effects import Course, arm_contrasts, cautions, cells, of_typical, ratio_table, with_columns

@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from ..analysis import scenarios
-from ..data import Design
-from ..data.columns import label
+from ..design import Design
 from ..errors import first_few, joined
 from ..fit.fit import Fit
 from ..plots import style
+from ..tables.columns import label
 from .blocks import Block, Table, alarm, estimate, number, of_fits, of_some, picture
 from .effects import Course
 
@@ -84,7 +84,7 @@ def _shown(means: Mapping[str, pd.DataFrame], fits: Mapping[str, Fit]) -> Iterat
         "of the simulated data sets' means on the same rows, with its 95% interval. It is bold "
         "where the interval misses the observed mean, as up to 1 in 20 do by chance."
     )
-    if model.parts.recording.banded:
+    if model.composition.recording.banded:
         caption += " A band counts as its lower end."
     yield Table(caption, frame, strong=np.column_stack(strong))
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..data import Design, names
-from ..data.factors import innermost
-from ..data.rows import SUBJECT
+from ..design import Design
+from ..design.grouping import innermost
+from ..design.rows import SUBJECT
 from ..errors import first_few, joined
+from ..fit.error_share import FEW_RECORDS
 from ..fit.fit import Fit
 from ..fit.single_rows import differences_called_error
-from ..fit.split import FEW_RECORDS
-from ..model.identification import checked_rows
+from ..prior.identification import checked_rows
+from ..tables import column_names
 from . import support
 from .units import are_subjects
 
@@ -74,7 +75,7 @@ def _gap(design: Design) -> str | None:
     blocks, factors = design.rows.effects_of("mean"), design.spec.factors
     if _has_row_effects(design) or any(
         (block.factor == SUBJECT and are_subjects(design))
-        or names.is_person(innermost(design.factor_name(block), factors))
+        or column_names.is_person(innermost(design.factor_name(block), factors))
         for block in blocks
     ):
         return None

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..analysis.group_effects import group_effects
+from ..analysis.effects.group_effects import group_effects
 from ..fit.fit import Fit
-from ..regressions import REGRESSIONS
 from .blocks import Block, Text, first_having, picture
 from .effects import ratio_table
 from .units import units
@@ -49,7 +48,7 @@ def _numbered(fit: Fit, factor: str) -> Fit:
 def _factor(fit: Fit, factor: str) -> Iterator[Block]:
     tables: dict[str, pd.DataFrame] = {}
     for (part, term), rows in group_effects(fit, factor).groupby(level=[1, 2], sort=False):
-        name = REGRESSIONS[str(part)].noun.capitalize()
+        name = fit.model.composition.regressions[str(part)].noun.capitalize()
         if term != "Intercept":
             name += f", slope of {term}"
         tables[name] = rows.droplevel([0, 1, 2])

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..analysis import residuals
 from ..analysis.fits import within_budget
-from ..data import Design
-from ..distributions.law import Law
+from ..analysis.variation import residuals
+from ..design import Design
 from ..errors import joined
+from ..families.parts import Recall, Values
+from ..fit.error_share import FEW_RECORDS, prior_share
 from ..fit.fit import Fit
 from ..fit.predictors import fitted, row_blocks
-from ..fit.split import FEW_RECORDS, prior_share
 from ..plots.counts import draw_reported_against_true, example_rows
-from ..regressions import REGRESSIONS
+from ..plots.distributions import draw_recall
 from . import support
 from .blocks import Block, Table, Text, number, percent, picture
 from .grounds import untrusted
@@ -27,7 +27,7 @@ from .variation import CELLS, thinning
 
 def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     """The paper's Table 4 and Figures 1 and 5, for the first fit that has true counts."""
-    name = next((name for name, fit in fits.items() if fit.model.parts.recall.errs), None)
+    name = next((name for name, fit in fits.items() if fit.model.composition.recall.errs), None)
     if name is None:
         return
     fit, used = fits[name], within_budget(fits[name], CELLS, 40)
@@ -41,7 +41,7 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     if split := prior_share(fit):
         yield Text(split.sentence, "note")
     yield from _recall(used, thinned)
-    means, banded = residuals.row_means(used), fit.model.parts.recording.banded
+    means, banded = residuals.row_means(used), fit.model.composition.recording.banded
     if not banded and design.exact.any():  # beside bands, the exact reports are no fair sample
         some = " Rows with no report are left out." if not design.exact.all() else ""
         yield _residual_table(means, some + thinned)
@@ -79,27 +79,17 @@ def _checks(design: Design) -> int:
 
 
 def _assumptions(fit: Fit) -> str:
-    design, has = fit.model.design, fit.model.design.formulas
-
-    def source(part: str) -> str:
-        return (
-            "the prior says"
-            if support.is_assumed(design, part)
-            else "those records and the prior say"
-        )
-
+    design, family = fit.model.design, fit.model.composition
+    sources = {
+        part: "the prior says"
+        if support.is_assumed(design, part)
+        else "those records and the prior say"
+        for part in family.regressions
+    }
     assumed = [
-        "true counts are negative binomial about their mean μ"
-        if "dispersion" in has
-        else "true counts vary about their mean μ no more than Poisson counts do",
-        f"the bias is as {source('bias')}"
-        if "bias" in has
-        else "reports of true events are right on average",
-        f"false reports are as common as {source('false_reports')}"
-        if "false_reports" in has
-        else "a true zero is never misreported",
+        clause.format(**sources) for clause in family.count.assumptions + family.recall.assumptions
     ]
-    if not fit.model.parts.recording.multiples:
+    if not fit.model.composition.recording.multiples:
         assumed.append("nobody rounds")
     if design.record is None:
         opening = "No row has a record, so nothing has checked these true counts."
@@ -116,30 +106,31 @@ def _assumptions(fit: Fit) -> str:
 
 def _recall(fit: Fit, thinned: str) -> Iterator[Block]:
     """How a count is recalled in the median row, in words and as a picture."""
-    family, design = fit.model.parts, fit.model.design
+    family, design = fit.model.composition, fit.model.design
     found = {each.part: _over_rows(fit, each.part) for each in family.recall.regressions}
     low, middle, high = found.pop("reporting")
     others = {part: ends[1] for part, ends in found.items()}
     shown = [low if 1.1 * low < middle else middle, middle, high if high > 1.1 * middle else middle]
     rates = list(dict.fromkeys(float(f"{rate:.2g}") for rate in shown))
     z = max(int(np.quantile(np.maximum(design.y, design.reports.record), 0.75)), 2)
-    mean, variance = Law(np.ones(()), rate=middle, **others).moments_given(z)
+    mean, variance = family.recall.moments(np.array(z), others | {"reporting": middle})
+    rate = family.regressions["reporting"]
     spread = f", and it runs from {number(low, 2)} to {number(high, 2)} over the middle 80% of rows"
-    medians = [f"{REGRESSIONS[part].noun} ({number(x, 2)})" for part, x in others.items()]
-    average = f" as {number(mean, 2)} on average," if others else ""
+    medians = [f"{family.regressions[part].noun} ({number(x, 2)})" for part, x in others.items()]
+    average = f" as {number(float(mean), 2)} on average," if others else ""
     before = ", before any rounding" if family.recording.multiples else ""
     yield Text(
-        f"The median row has a birth-death rate of {number(middle, 2)}"
+        f"The median row has a {rate.title} of {number(middle, 2)}"
         + (spread if len(rates) > 1 else "")
-        + f". At the median {joined(['rate', *medians])}, a true count of {z:,} is reported"
+        + f". At the median {joined([rate.noun, *medians])}, a true count of {z:,} is reported"
         f"{average} with an SD of {number(np.sqrt(variance), 2)}{before}. These are posterior "
         f"medians, of figures computed in each draw.{thinned}"
     )
     yield picture(
         f"How a true count of {z:,} (dashed) would be reported{before}, at "
-        + ("low to high rates among these rows" if len(rates) > 1 else "this rate")
+        + (f"low to high {rate.noun}s among these rows" if len(rates) > 1 else f"this {rate.noun}")
         + (f" and the median {joined(medians)}." if medians else "."),
-        lambda axes: _reports_of(z, rates, others, axes),
+        lambda axes: _reports_of(family.recall, z, rates, others, axes),
         (2.4, 1.7) if len(rates) > 1 else (3.6, 2.1),
         count=len(rates),
         columns=3,
@@ -153,13 +144,15 @@ def _over_rows(fit: Fit, part: str) -> np.ndarray:
     """
     design = fit.model.design
     blocks = row_blocks(len(design.y), fit.posterior.size)
-    values = np.concatenate([fitted(design, fit.posterior, b)[part] for b in blocks], axis=-1)
+    values = np.concatenate([fitted(fit.model, fit.posterior, b)[part] for b in blocks], axis=-1)
     return np.median(np.quantile(values, [0.1, 0.5, 0.9], axis=-1), axis=(1, 2))
 
 
-def _reports_of(z: int, rates: list[float], others: dict[str, float], axes: np.ndarray) -> None:
-    plots.reporting_distributions([z], rates, ax=axes, **others)
-    for k, panel in enumerate(axes):  # the column of panels is laid out as a row here
+def _reports_of(
+    recall: Recall, z: int, rates: list[float], others: Values, axes: np.ndarray
+) -> None:
+    for k, (panel, rate) in enumerate(zip(axes, rates, strict=True)):
+        draw_recall(panel, recall, z, {**others, "reporting": np.array(rate)}, max(rates))
         panel.set(xlabel="Reported count", ylabel="" if k else "Probability")
 
 
@@ -192,14 +185,15 @@ def _largest_corrections(fit: Fit, means: pd.DataFrame, more: str) -> Table:
         cells[who] = [design.subjects[i] for i in design.subject[at]]
     cells["Report"] = [f"{y:,}" for y in design.y[at]]
     cells["True count"] = [number(value) for value in rows["mean"]]
-    values = fitted(design, fit.posterior, at)
-    for header, part in (("Mean μ", "mean"), ("Rate λ", "reporting")):
-        cells[header] = [number(value) for value in np.median(values[part], axis=(0, 1))]
+    values = fitted(fit.model, fit.posterior, at)
+    mu = fit.model.composition.count.mean(values)
+    for header, draws in (("Mean μ", mu), ("Rate λ", values["reporting"])):
+        cells[header] = [number(value) for value in np.median(draws, axis=(0, 1))]
     frame = pd.DataFrame(cells, pd.Index([str(each) for each in rows.index], name="Row"))
     caption = (
         "The reports furthest from their true counts' posterior means, with the posterior medians "
         "of μ and λ."
     )
-    if fit.model.parts.recording.banded:
+    if fit.model.composition.recording.banded:
         caption += " Bands are left out."
     return Table(caption + more, frame)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
-from ..analysis.misfit import misfits
+from ..analysis.checks.misfit import misfits
 from ..fit.fit import Fit
 from .blocks import Block, alarm, of_fits
 

@@ -12,8 +12,8 @@ from typing import Any
 import jinja2
 
 from .. import __version__
+from ..analysis.checks.held_out import TrueCountCheck
 from ..analysis.fits import Fits, named
-from ..analysis.held_out import TrueCountCheck
 from ..engines.settings import Settings
 from ..errors import BdpremError, warn
 from ..runtime import as_path, atomic_path, one_blas_thread

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from .. import plots
-from ..analysis.held_out import TrueCountCheck, check_true_counts
+from ..analysis.checks.held_out import TrueCountCheck, check_true_counts
 from ..errors import BdpremError, quietly, warn
 from ..fit.fit import Fit
 from .blocks import Block, Opening, Table, Text, alarm, first_having, number, percent, picture

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from .. import plots
-from ..analysis.rounding import USUAL_COUNTS, rounding_table
+from ..analysis.variation.rounding import USUAL_COUNTS, rounding_table
 from ..fit.fit import Fit
 from .adequacy import replicates
 from .blocks import Block, Table, first_having, picture, share

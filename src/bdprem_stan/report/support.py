@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data import Design, aliased
-from ..data.columns import label
-from ..data.rows import Block
+from ..design import Design, aliased
+from ..design.rows import Block
 from ..errors import first_few, joined
 from ..fit.fit import Fit
-from ..model.identification import checked_rows
+from ..prior.identification import checked_rows
 from ..regressions import REGRESSIONS
+from ..tables.columns import label
 from .units import counted
 
 _FEW = 5  # records, for one coefficient of the bias or the false reports

@@ -27,7 +27,8 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
     which names each row's subject and site, and, unless its reports are in bands, residuals.csv,
     the paper's Table 4.
     """
-    from ..analysis import estimates, residuals
+    from ..analysis.effects import estimates
+    from ..analysis.variation import residuals
 
     design = fit.model.design
     ratios = {b.name: estimates.ratios(fit, b.regression.part) for b in design.rows.regressions}
@@ -36,11 +37,11 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
         "ratios": pd.concat(ratios, names=["block"]),
         "prior": fit.model.prior.table().rename_axis("parameter"),
     }
-    if fit.model.parts.recall.errs:
+    if fit.model.composition.recall.errs:
         counts = fit.true_counts()
         # Exact means of Z match the report's to the digit, but take a second pass over the draws.
         again = len(counts) <= _FEW_ROWS or counts[["mean", "mu", "bd_rate"]].isna().any(axis=None)
-        if not fit.model.parts.recording.banded:
+        if not fit.model.composition.recording.banded:
             tables["residuals"] = residuals.decompose(residuals.row_means(fit) if again else counts)
         for place, name in enumerate(design.spec.identifiers):
             counts.insert(place, name, design.frame[name].array, allow_duplicates=True)

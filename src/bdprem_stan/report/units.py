@@ -6,7 +6,7 @@ by the name of their column.
 
 from __future__ import annotations
 
-from ..data import Design
+from ..design import Design
 
 
 def are_subjects(design: Design) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.fits import within_budget
-from ..analysis.variance import source_draws
+from ..analysis.variation.variance import source_draws
 from ..errors import joined
 from ..fit.fit import Fit
 from .blocks import EMPTY, Block, Opening, Table, Text, number, of_fits, share
@@ -39,15 +39,15 @@ def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     excess = {n: text for n, fit in fits.items() if (text := _excess(fit, variances[n]))}
     grounds: dict[tuple[str, bool], list[str]] = {}
     for name, fit in fits.items():
-        if fit.model.parts.recall.errs:
+        if fit.model.composition.recall.errs:
             ground, is_finding = ground_of(fit)
             if name in excess:
                 ground, is_finding = f"{ground} {excess[name]}", False
             grounds.setdefault((ground, is_finding), []).append(name)
     steps = []
-    if any(fit.model.parts.recording.multiples for fit in fits.values()):
+    if any(fit.model.composition.recording.multiples for fit in fits.values()):
         steps.append("rounding")
-    if any(fit.model.parts.recording.banded for fit in fits.values()):
+    if any(fit.model.composition.recording.banded for fit in fits.values()):
         steps.append("banding")
     before = f", before any {' or '.join(steps)}" if steps else ""
     for (ground, is_finding), names in grounds.items():
@@ -63,7 +63,7 @@ def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     for (ground, _), names in grounds.items():
         yield Text(of_fits(names, fits) + ground, "note")
     for name, text in excess.items():
-        if not fits[name].model.parts.recall.errs:
+        if not fits[name].model.composition.recall.errs:
             yield Text(of_fits([name], fits) + text, "note")
     if len(frame.loc[frame.index.str.startswith(("Reporting", "False", "Bias"))]) < 2:
         frame = frame.drop(_MISREPORTING, errors="ignore")
@@ -80,10 +80,11 @@ def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
 
 def _variances(fit: Fit) -> Variances:
     """Each source's variance, summed over the rows, under its place and name."""
-    design, family = fit.model.design, fit.model.parts
+    design, family = fit.model.design, fit.model.composition
     spread = "Natural overdispersion" if family.count.is_true else "Overdispersion"
     sources = {
         "poisson": (0, "Poisson sampling"),
+        "true_count": (0, "True counts about their mean"),
         "overdispersion": (1, spread),
         "subjects": (2, f"Between {units(design)}"),
         "reporting": (4, "Reporting error"),

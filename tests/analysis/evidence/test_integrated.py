@@ -14,9 +14,7 @@ from bdprem_stan.analysis.evidence import integrated, product_form
 from bdprem_stan.analysis.evidence.integrated import IntegratedLikelihood
 from bdprem_stan.analysis.evidence.points import take
 from bdprem_stan.distributions import marginal_logpmf
-from bdprem_stan.families.birth_death import PolyaAeppli
-from bdprem_stan.families.nb1 import NB1Likelihood
-from bdprem_stan.families.poisson import PoissonLikelihood
+from bdprem_stan.families.fast.products import NB1Likelihood, PoissonLikelihood, PolyaAeppli
 
 FAMILIES = ["prem", "bdprem", "negbin"]
 pytestmark = pytest.mark.filterwarnings("ignore:(?!The random)")

@@ -24,8 +24,8 @@ from bdprem_stan.analysis.evidence import estimators
 from bdprem_stan.analysis.evidence.unconstrained import Unconstrained
 from bdprem_stan.analysis.fits import thinned
 from bdprem_stan.distributions import marginal_logpmf
-from bdprem_stan.model.cases import MeanCases
-from bdprem_stan.model.variances import HalfT, InverseWishart
+from bdprem_stan.prior.cases import MeanCases
+from bdprem_stan.prior.variances import HalfT, InverseWishart
 
 METHODS = ["bridge", "chib"]
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 from bdprem_stan import Model, Prior, cross_check, datasets, priors, sample
 from bdprem_stan.engines.gibbs import chain, count_step, scan
-from bdprem_stan.model.variances import HalfT
+from bdprem_stan.prior.variances import HalfT
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "reference.json").read_text())["epil"]
 pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")

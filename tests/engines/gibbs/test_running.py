@@ -15,8 +15,8 @@ from bdprem_stan import BdpremError, Model, Prior, load_fit, sample
 from bdprem_stan.engines import gibbs
 from bdprem_stan.engines.gibbs import chain, schedule
 from bdprem_stan.engines.settings import Settings
-from bdprem_stan.model.cases import ReportingCases
-from bdprem_stan.model.coefficients import Coefficients
+from bdprem_stan.prior.cases import ReportingCases
+from bdprem_stan.prior.coefficients import Coefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
 SHORT = {"chains": 3, "draws": 10, "warmup": 2000, "thin": 20, "seed": 1, "cores": 1}

@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import logsumexp
 
-from ...data import Design
+from ...design import Design
 from ...families import Family
-from ...families.parts import Likelihood, Values
-from ...model.pilot.sites import sites
+from ...families.composition import Likelihood
+from ...families.parts import Values
+from ...programs.pilot.row_scores import sites
 from .points import Points
 from .rules import Rule, ladder
 
@@ -41,7 +42,7 @@ class GenericQuadrature:
         sizes = np.diff(self._start)[subjects]
         starts, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(subjects)), sizes)
         which = self._order[np.arange(sizes.sum()) + (self._start[subjects] - starts)[owner]]
-        likelihood, found = self._family.likelihood(self._design.reports.take(which)), []
+        likelihood, found = self._family.route.likelihood(self._design.reports.take(which)), []
         step = max(1, _CELLS_AT_ONCE // (rule.size * len(which)))
         for first in range(0, len(at["alpha"]), step):
             logs, loadings = self._linear(
@@ -85,7 +86,7 @@ class GenericQuadrature:
         which, starts, parts = self._order, self._start[:-1], self._parts
         owner, (logs, loadings) = self._design.subject[which], self._linear(which, anchor)
         fixed = {part: log[0] for part, log in logs.items()}
-        held = Held(self._family.likelihood(self._design.reports.take(which)), fixed)
+        held = Held(self._family.route.likelihood(self._design.reports.take(which)), fixed)
         x = centre = np.array([fixed[part] for part in parts])
         nudges = _NUDGE * np.eye(len(parts))[..., None] * np.ones(len(which))
         for _ in range(_MOST_STEPS):

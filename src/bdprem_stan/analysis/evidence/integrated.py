@@ -63,13 +63,13 @@ class IntegratedLikelihood:
         anchor = take(posterior, order[[len(order) // 2]])
         trial = take(posterior, order[np.linspace(0, len(order) - 1, _TRIAL_DRAWS).astype(int)])
         if unit is not None:
-            self._quadrature: Any = NestedQuadrature(design, model.parts, anchor, unit)
+            self._quadrature: Any = NestedQuadrature(design, model.composition, anchor, unit)
         elif model.likelihood.product_form and design.has_papers_effects and not lacks("numba"):
             from .product_form import ProductQuadrature
 
             self._quadrature = ProductQuadrature(design, model.likelihood, anchor)
         else:
-            self._quadrature = GenericQuadrature(design, model.parts, anchor)
+            self._quadrature = GenericQuadrature(design, model.composition, anchor)
         self._rules, self._level = self._quadrature.rules, np.zeros(self.size, dtype=int)
         self._shift, self.error = np.zeros(self.size), 0.0
         if len(self._rules) > 1:

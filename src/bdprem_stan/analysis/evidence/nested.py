@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ...data import Design
+from ...design import Design
 from ...errors import BdpremError, joined
 from ...families import Family
 from ...families.parts import Values
-from ...model.pilot.sites import sites
+from ...programs.pilot.row_scores import sites
 from .generic import Held, log_likelihoods
 from .points import Points, take
 from .rules import TieredRule, tiered_ladder
@@ -110,7 +110,7 @@ class NestedQuadrature:
         return _Layout(which, starts[::-1], owners[::-1])
 
     def _integrate(self, layout: _Layout, at: Points, rule: TieredRule) -> np.ndarray:
-        likelihood = self._family.likelihood(self._design.reports.take(layout.which))
+        likelihood = self._family.route.likelihood(self._design.reports.take(layout.which))
         nodes, log_weights = rule.tiers[0]
         inner = len(layout.which) * rule.size // len(nodes)
         step = max(1, _CELLS_AT_ONCE // (inner * len(nodes) + inner * sum(self._sizes)))
@@ -187,7 +187,7 @@ class NestedQuadrature:
         layout, parts = self._layout(np.arange(self._unit.max() + 1)), self._parts
         which, (logs, loadings) = layout.which, self._linear(layout.which, anchor)
         fixed = {part: log[0] for part, log in logs.items()}
-        held = Held(self._family.likelihood(self._design.reports.take(which)), fixed)
+        held = Held(self._family.route.likelihood(self._design.reports.take(which)), fixed)
         x = centre = np.column_stack([fixed[part] for part in parts])
         spread = least = _NUDGE**2 * np.eye(len(parts)) * np.ones((len(which), 1, 1))
         for _ in range(_MOST_STEPS):

@@ -8,10 +8,11 @@ where a, b and c depend on the rate alone, and the factors f on y alone. The Poi
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import gammaln
 
-from ...data import Design
-from ...distributions.factors import Factors
-from ...families.parts import Likelihood
+from ...design import Design
+from ...distributions.birth_death.products import Factors
+from ...families.composition import Likelihood
 from .kernel import FORMS, Arrays, Point, integrate
 from .points import Points
 from .rules import Rule, ladder
@@ -23,7 +24,7 @@ class ProductQuadrature:
     def __init__(self, design: Design, likelihood: Likelihood, anchor: Points) -> None:
         self._anchor, order = anchor, np.argsort(design.subject, kind="stable")
         self.rules = ladder(len(design.beta_terms), design.random_rate)
-        self._constant = np.bincount(design.subject, likelihood.constant)
+        self._constant = np.bincount(design.subject, -gammaln(design.y + 1))
         counts, which = np.unique(design.y[order], return_inverse=True)
         rising = getattr(likelihood, "rising", None)
         factors = Factors.of(counts * (rising is not None), rising=bool(rising))

@@ -9,8 +9,8 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ...data import Design, aliased
-from ...data.subjects import find_subjects
+from ...design import Design, aliased
+from ...design.subjects import find_subjects
 from ...engines.settings import STOPPING, Sampling
 from ...errors import BdpremError, first_few, warn
 from ...fit.fit import Fit

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...data import Design
-from ...data.reading.wording import spell
+from ...design import Design
 from ...errors import BdpremError, first_few
+from ...tables.worded_numbers import spell
 
 _ADVICE = (
     "Models can be compared only on the same counts. Drop the rows with a missing value in any "

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...model.prior import Prior
-from ...model.variances import Uncorrelated
+from ...prior.prior import Prior
+from ...prior.variances import Uncorrelated
 from .points import Points
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data import Design
-from ...data.rows import SUBJECT
+from ...design import Design
+from ...design.rows import SUBJECT
 from ...errors import joined
 from .same_rows import align, nest
 

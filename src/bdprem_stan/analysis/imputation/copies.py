@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data import Design, columns
-from ...data.missing import is_absent
-from ...data.reading import read_for_model
-from ...data.reading.places import has_places
+from ...design import Design
 from ...errors import BdpremError, warn
 from ...fit.fit import Fit
 from ...runtime import available_memory
+from ...tables import columns, read_for_model
+from ...tables.missing import is_absent
+from ...tables.places import has_places
 from ..fits import require_fit
 from . import files
 from .matching import as_numbers, find_rows
@@ -58,7 +58,7 @@ def impute_true_counts(
         (1180, [1, 2, 3, 4, 5])
     """
     require_fit(fit)
-    fit.model.parts.require_true_counts()
+    fit.model.composition.require_true_counts()
     design, draws = fit.model.design, fit.posterior.aligned()
     if not isinstance(m, Integral) or isinstance(m, bool) or not 1 <= m <= draws.size:
         raise BdpremError(

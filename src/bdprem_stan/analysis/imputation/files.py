@@ -13,10 +13,10 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 from pandas.errors import InvalidColumnName
 
-from ...data.columns import label
-from ...data.reading.value_labels import labels_of
 from ...errors import BdpremError, first_few, warn
 from ...runtime import as_path, atomic_path
+from ...tables.columns import label
+from ...tables.value_labels import labels_of
 from ..spreadsheets import is_formula
 
 _STATA_WHOLE = 2**31 - 29  # the largest whole number that Stata can label

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...data import Design, build_design, columns
-from ...data.missing import is_absent
+from ...design import Design, build_design
 from ...errors import BdpremError
+from ...tables import columns
+from ...tables.missing import is_absent
 
 
 def find_rows(design: Design, table: pd.DataFrame) -> np.ndarray:

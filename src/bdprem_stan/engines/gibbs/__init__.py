@@ -24,10 +24,10 @@ from ..settings import Settings
 
 def check_model(model: Model, advice: str) -> None:
     """Refuse a model that is not the paper's."""
-    if model.parts not in (BDPREM, PREM):
+    if model.composition not in (BDPREM, PREM):
         raise BdpremError(
             "The hand-coded sampler is for the paper's BDPREM and PREM, and not for the "
-            f"{model.parts.long_title}. {advice}"
+            f"{model.composition.long_title}. {advice}"
         )
     if not model.design.has_papers_effects:
         raise BdpremError(

@@ -89,7 +89,7 @@ def _room(model: Model, chains: int, draws: int, thin_effects: int) -> Posterior
     """Empty arrays for the draws."""
     room = Posterior.empty(model.design, chains, draws, thin_effects)
     counts = np.empty((*room.aligned().shape, len(model.design.y)), np.int32)
-    return replace(room, true_counts=counts) if model.parts.recall.errs else room
+    return replace(room, true_counts=counts) if model.composition.recall.errs else room
 
 
 def _side_by_side(

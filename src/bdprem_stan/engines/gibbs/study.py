@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ...model.coefficients import Coefficients
 from ...model.model import Model
-from ...model.variances import HalfT, InverseWishart, VariancePrior
+from ...prior.coefficients import Coefficients
+from ...prior.variances import HalfT, InverseWishart, VariancePrior
 from ..posterior import Posterior
 from .rate_steps import ROW_INFORMATION
 from .state import Mean, Reporting, Variance

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from ...model.cases import MeanCases
-from ...model.centring import centring
+from ...prior.cases import MeanCases
+from ...prior.centring import centring
 from ..fit import Fit
 from .equations import Equations
 from .expected import FEWEST_CLUSTERS, Expected

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.rows import SUBJECT
+from ...design.rows import SUBJECT
 from ...engines.posterior import Posterior
 from ...regressions import BIAS, FALSE_REPORTS, MEAN
 from ..fit import Fit
@@ -26,7 +26,7 @@ class Expected:
     """
 
     def __init__(self, fit: Fit) -> None:
-        self.design, self.family = fit.model.design, fit.model.parts
+        self.design, self.family = fit.model.design, fit.model.composition
         self.seed, design = fit.provenance["seed"], self.design
         kinds = dict.fromkeys(design.labels, "known")
         self.clusters = np.arange(len(design.y))
@@ -39,13 +39,15 @@ class Expected:
             for names in (fit.posterior.parameters, held)
         )
         self.point = Posterior(parameters, effects)
-        population = Predictor(design, self.point, kinds)(design.rows)
-        self.true = population(MEAN.part).ravel()
+        population = Predictor(fit.model, self.point, kinds)(design.rows)
+        self.true = population.mean_count().ravel()
         self.false = np.zeros(1)
         if FALSE_REPORTS.part in self.family.regressions:
             self.false = population(FALSE_REPORTS.part).ravel()
-        self.mean = self.family.mean_report(population).ravel() - self.false
-        self.weights = self.mean**2 / np.ravel(sum(self.family.variances(population).values()))
+        self.mean = self.family.route.mean_report(population).ravel() - self.false
+        self.weights = self.mean**2 / np.ravel(
+            sum(self.family.route.variances(population).values())
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -100,7 +102,7 @@ class Expected:
             size = min(step, replicates - start)
             values = {name: np.repeat(x, size, axis=1) for name, x in self.point.arrays().items()}
             values |= new_effects(self.averaged, values, rng, design)
-            at = {part: np.exp(log) for part, log in design.rows.predictors(values).items()}
+            at = self.family.quantities(design.rows.predictors(values))
             true = self.family.draw_counts(at, rng)
             yield np.concatenate([true, self.family.draw_reports(true, at, rng)])
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...data import Design
-from ...data.formula.terms import Term
+from ...design import Design
 from ...errors import first_few, joined
 from ...families import takes
+from ...formulas.terms import Term
 from ...model.model import Model
 from ...regressions import DISPERSION, REPORTING
 from ..fit import Fit
@@ -39,7 +39,7 @@ def _shifted(model: Model, found: Sequence[Finding]) -> str:
     design, terms = model.design, _terms(model.design, found)
     columns = _columns(terms)
     spreads = [each.part for each in (REPORTING, DISPERSION)]
-    own = [part for part in spreads if part in model.parts.regressions]
+    own = [part for part in spreads if part in model.composition.regressions]
     lacking = _arguments(design, own, terms) or _arguments(
         design, [part for part in spreads if part in takes(model.family)], terms
     )
@@ -92,7 +92,7 @@ def _figures(model: Model, found: Sequence[Finding]) -> str:
     noun = "ratio" if "Intercept" in model.design.alpha_terms else "multiplier"
     first, *others = found[:_MOST_QUOTED]
     how = "by estimating equations with a robust 95% interval"
-    if model.parts.recording.banded:
+    if model.composition.recording.banded:
         how += ", and with the fit's mean count for each band"
     sentences = [
         f"The fit puts the {noun} for {first.term} at {_interval(first.fitted, first)}. With no "

@@ -1,0 +1,103 @@
+"""Notices of heaps and overdispersion that a fit misses, each with the call that models it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import kl_div
+
+from ... import limits
+from ...distributions.arguments import generator
+from ...errors import joined
+from ...families import takes
+from ...fit.fit import Fit
+from ...model.model import Model
+from ...regressions import DISPERSION
+from ...runtime import one_blas_thread
+from ..fits import require_fit
+from .heaps import LARGEST, advised
+from .replicates import Writer, observed, simulated
+
+# One false notice in twenty is shared between the heaps and the two measures of spread.
+_HEAPS_LEVEL, _SPREAD_LEVEL = 0.02, 0.015
+_CELLS, _FEWEST, _MOST = 1_000_000, 70, 400  # rows times replicates, and replicates
+
+
+class Evidence(NamedTuple):
+    """The data beside their replicates."""
+
+    tallies: np.ndarray  # (2, count): how often each count is given exactly, and is expected to be
+    excess: np.ndarray  # (replicate, 2): the data's spread less a replicate's, and its trend
+
+
+def misfits(fit: Fit) -> list[str]:
+    """A notice for each feature of the reports that the fit misses. The fit's seed is used."""
+    require_fit(fit)
+    if not fit.model.design.reports.reported.any():
+        return []
+    tallies, excess = _evidence(fit)
+    p = (1 + (excess <= 0).sum(axis=0)) / (1 + len(excess))
+    notices = [_heaps(fit.model, tallies), _spread(fit.model, *(p <= _SPREAD_LEVEL))]
+    return [notice for notice in notices if notice]
+
+
+@one_blas_thread()
+def _evidence(fit: Fit) -> Evidence:
+    design, family = fit.model.design, fit.model.composition
+    given, seen = design.reports.reported, observed(design)
+    wanted = int(np.clip(_CELLS // len(design.y), _FEWEST, _MOST))
+    tally, rng = _tally(*seen), generator(fit.provenance["seed"])
+    write = Writer(design, rng)
+    total, excess = tally.copy(), []  # with the data's own, so that no count seen is impossible
+    for at, counts in simulated(fit, "known", wanted, rng):
+        mean, variance = (x[0][:, given] for x in family.route.recalled_moments(at))
+        drawn = write(counts[0])
+        total += _tally(*drawn)
+        # A report's deviance is that of the point in its band which is nearest its mean.
+        ours, theirs = (kl_div(mean.clip(*ends), mean) for ends in (seen, drawn))
+        gap, size = (ours - theirs) * mean / variance, np.log(mean / mean[:, :1])
+        trend = gap * (size - size.mean(axis=1, keepdims=True))
+        excess.append(np.column_stack([gap.sum(axis=1), trend.sum(axis=1)]))
+    every = np.concatenate(excess)
+    return Evidence(np.array([tally, total / (1 + len(every))]), every)
+
+
+def _tally(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return np.bincount(low[(low == high) & (low <= LARGEST)], minlength=LARGEST + 1)
+
+
+def _heaps(model: Model, tallies: np.ndarray) -> str | None:
+    modelled = model.design.spec.heaping
+    found = advised(model.design, tallies[0], tallies[1], _HEAPS_LEVEL)
+    if not found:
+        return None
+    counts = np.arange(1, LARGEST + 1)
+    seen, expected = tallies[:, counts[(counts[:, None] % found == 0).any(axis=1)]].sum(axis=1)
+    named = joined(map(str, sorted(found)))
+    wanted = sorted([*found, *modelled][: limits.MAX_MULTIPLES])
+    return (
+        f"The reports heap on multiples of {named}: {seen:,.0f} of them are such a number, "
+        f"where the fit expects about {expected:,.0f}. To model the rounding, fit again with "
+        f"heaping={wanted} (--heaping {','.join(map(str, wanted))})."
+    )
+
+
+def _spread(model: Model, overall: bool, trend: bool) -> str | None:
+    if not (overall or trend):
+        return None
+    option = 'dispersion="~ 1" (--dispersion "~ 1")'
+    if DISPERSION.part in model.composition.regressions:
+        advice = (
+            "Add the covariates that the spread may depend on to the formula of dispersion "
+            "(--dispersion), or a random slope to the mean's."
+        )
+    elif DISPERSION.part in takes(model.family):
+        advice = f"To model it, fit again with {option}."
+    else:
+        advice = f"To model it, use fit_bdprem (--family bdprem) with {option}."
+    where = "" if overall else " where the mean is large"
+    return (
+        f"The reports are overdispersed: they vary more than the fit predicts{where}, so its "
+        f"intervals may be too narrow. {advice}"
+    )

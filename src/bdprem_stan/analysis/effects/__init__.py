@@ -1,0 +1,1 @@
+"""Coefficients, contrasts and means: what a study reports."""

@@ -1,0 +1,198 @@
+"""Ratios and differences of means between arms or covariate values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...design import Design
+from ...errors import BdpremError, require_choice, warn
+from ...fit.fit import Fit
+from ...fit.intervals import stable_mean, tails, warn_of_unstable_means
+from ...fit.prediction import REPORTED_MEAN, expectation, parts_behind
+from ...fit.predictors import Predictor, kinds
+from ...regressions import QUANTITIES
+from ...runtime import one_blas_thread
+from ...tables.columns import label
+from .. import scenarios
+from ..fits import require_fit
+from .standardize import standardized_means
+
+SCALES = ("ratio", "difference")
+_MOST_ROWS = 5000
+
+
+@one_blas_thread()
+def contrast(
+    fit: Fit,
+    column: str,
+    *,
+    values: Any = None,
+    reference: Any = None,
+    by: str | Sequence[str] | Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | str | None = None,
+    scale: str = "ratio",
+    quantity: str = "mean",
+    subject: str | Mapping[str, str] = "typical",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Compare the mean at each value of a column with the mean at a reference value.
+
+    Args:
+        fit: The fit.
+        column: The covariate to vary, such as the arm.
+        values: Its values to compare. By default, all that it takes, if they are few.
+        reference: The value they are compared with. By default the model's reference level, or
+            else the first of the values.
+        by: Columns, such as the visit, at each of whose values the comparison is made; or a
+            mapping from such columns to the values wanted.
+        at: Values for the other covariates. By default the discrete ones take their commonest
+            combination and the rest their medians. `.attrs["at"]` on the result has all of them.
+            One that a visit or a category among `column` and `by` determines follows them, with
+            a notice, unless it is given here. With "observed", `column` is set to each value in
+            every fitted row, the predictions are averaged, and the averages are compared. Each
+            row keeps its other covariates and its offset, and each group of `by` has its own rows.
+        scale: "ratio" or "difference".
+        quantity: The true "mean" mu, the "reported_mean", or another regression's quantity as in
+            `Fit.predict`.
+        subject: A "typical" subject, or the "population" average. With several grouping factors,
+            one word for all or a mapping with one for each. With `at="observed"` it may also be
+            "known", which gives each row the random effects of its own subject or site. Under
+            a factor such as `site:arm`, that is its site's effect for the arm that it is put in.
+        level: The probability of the equal-tailed interval.
+
+    Returns:
+        A row for each comparison, with the `reference`, the `mean`, `median`, `lower` and `upper`,
+        and the probabilities `p_higher` and `p_lower` that the value's mean is above or below the
+        reference's. Both are 0 where the model makes the two means equal. A `mean` that a few
+        extreme draws rule is NaN, with a notice.
+
+    Examples:
+        >>> effect = bd.contrast(fit, "trt", at="observed", subject="population")
+        >>> effect.index.tolist(), effect["reference"].tolist()
+        (['progabide'], ['placebo'])
+    """
+    require_choice("scale", scale, SCALES)
+    tails(level)
+    pairs = paired_means(fit, column, values, reference, by, at, quantity, subject)
+    result = pairs.summary(scale, level)
+    warn_of_unstable_means(
+        result["mean"].to_numpy(), "The contrast's `mean`", "the `median` column"
+    )
+    return result
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The two means of each comparison, as (draw, comparison)."""
+
+    other: np.ndarray
+    base: np.ndarray
+    index: pd.Index
+    reference: Any
+    at: Any
+
+    def summary(self, scale: str, level: float) -> pd.DataFrame:
+        """The table of `contrast`."""
+        other, base, ends = self.other, self.base, tails(level)
+        # Equal rows of a matrix product can differ in their last bits.
+        other = np.where(np.isclose(other, base, rtol=1e-11, atol=0), base, other)
+        draws = other / base if scale == "ratio" else other - base
+        lower, median, upper = np.quantile(draws, [ends[0], 0.5, ends[1]], axis=0)
+        columns = {
+            "reference": self.reference,
+            "mean": stable_mean(draws[None]),
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "p_higher": (other > base).mean(axis=0),
+            "p_lower": (other < base).mean(axis=0),
+        }
+        result = pd.DataFrame(columns, self.index)
+        result.attrs["at"] = self.at
+        return result
+
+
+def paired_means(
+    fit: Fit,
+    column: str,
+    values: Any,
+    reference: Any,
+    by: Any,
+    at: Any,
+    quantity: str,
+    subject: Any,
+) -> Pairs:
+    """The draws behind `contrast`, which describes the arguments."""
+    require_fit(fit)
+    require_choice("quantity", quantity, [*QUANTITIES, REPORTED_MEAN])
+    if observed := isinstance(at, str):
+        require_choice("at", at, ["observed"])
+    allowed = ["typical", "population", "known"] if observed else ["typical", "population"]
+    wanted = kinds(fit.model.design, subject, allowed)
+    design, parts = fit.model.design, parts_behind(fit.model, quantity)
+    column = scenarios.covariate(design, column)
+    if column not in design.spec.covariates(parts):
+        raise BdpremError(
+            f"{column!r} is not in the {parts[0]} formula, so it has no effect there."
+        )
+    reference, values = _compared(design, column, values, reference)
+    strata = _strata(design, by, column)
+    if np.prod([len(each) for each in strata.values()], dtype=float) * len(values) > _MOST_ROWS:
+        raise BdpremError(f"That makes over {_MOST_ROWS:,} comparisons. Give fewer values.")
+    if isinstance(at, str):
+        means = standardized_means(fit, column, [reference, *values], strata, quantity, wanted)
+    else:
+        held = scenarios.held_values(design, [*strata, column], at, parts)
+        table = scenarios.table(design, strata | {column: [reference, *values]}, held, parts)
+        rows = design.encode(table, parts=parts)
+        for notice in scenarios.notices(design, table, [*strata, column], held, at, parts):
+            warn(notice)
+        averages = Predictor(fit.model, fit.posterior, wanted)(rows)
+        means = expectation(fit.model.composition, averages, quantity)
+        means = means.reshape(-1, len(table) // (len(values) + 1), len(values) + 1)
+    other = means[..., 1:].reshape(len(means), -1)
+    base = np.repeat(means[..., 0], len(values), axis=1)
+    index = scenarios.crossed(strata | {column: values}, {}).set_index([*strata, column]).index
+    return Pairs(other, base, index, reference, at if observed else held)
+
+
+def _compared(design: Design, column: str, values: Any, reference: Any) -> tuple[Any, list[Any]]:
+    """The reference, and the values other than it."""
+    values = _values(design, column, values, "values=[a, b]")
+    if pd.api.types.is_list_like(reference):
+        raise BdpremError(f"reference must be one value of {column!r}; got {reference!r:.80}.")
+    if reference is None:
+        coded = design.references.get(column)
+        choices = values if len(values) > 1 else scenarios.levels(design, column)
+        if len(values) == 1 and not scenarios.is_discrete(design.frame[column]):
+            raise BdpremError(f"Say what {column} = {values[0]} is compared with: reference=...")
+        reference = next((value for value in choices if label(value) == coded), choices[0])
+    others = [value for value in values if label(value) != label(reference)]
+    if not others:
+        raise BdpremError(f"{column!r} has no value to compare with {reference!r}. Give `values`.")
+    return reference, others
+
+
+def _strata(design: Design, by: Any, column: str) -> dict[str, list[Any]]:
+    if not isinstance(by, Mapping):
+        by = dict.fromkeys([] if by is None else map(str, scenarios.listed(by)))
+    strata = {}
+    for given, values in by.items():
+        name = scenarios.covariate(design, given)
+        if name == column:
+            raise BdpremError(f"{name!r} is being compared, so it cannot also be in `by`.")
+        strata[name] = _values(design, name, values, f"by={{{name!r}: [a, b]}}")
+    return strata
+
+
+def _values(design: Design, name: str, given: Any, usage: str) -> list[Any]:
+    if given is None and scenarios.is_discrete(design.frame[name]):
+        return scenarios.levels(design, name)
+    if given is None or not (values := scenarios.listed(given)):
+        raise BdpremError(f"Say which values of {name!r} to use, as in {usage}.")
+    return values

@@ -1,0 +1,1 @@
+"""Simulated studies, and what they say of a design or a method."""

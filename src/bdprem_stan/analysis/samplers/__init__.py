@@ -1,0 +1,1 @@
+"""Whether two samplers drew from the same posterior."""

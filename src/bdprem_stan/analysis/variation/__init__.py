@@ -1,0 +1,1 @@
+"""Where the reports' variation comes from."""

@@ -1,0 +1,1 @@
+"""NUTS on the tuned program, through stanli or CmdStan."""

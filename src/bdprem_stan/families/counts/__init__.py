@@ -1,0 +1,1 @@
+"""The distributions of the true count, one to a file."""

@@ -1,0 +1,128 @@
+"""What the recall and the recording make of a true count z, as the factor of a sum over z."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...distributions.sums import ragged
+from ...regressions import heaping_parts
+from ..composition import NO_END, Composition
+from ..distinct import distinct
+from ..parts import Values
+from .terms import Terms
+
+_CELLS_AT_ONCE = 2**20
+_LITTLE = 1e-6  # below this, one minus a probability has lost too many digits
+_WIDEST_SDS = 12.0  # recalled counts further above their mean add nothing to what rounding gains
+
+
+def flatten(
+    at: Values, *others: np.ndarray
+) -> tuple[tuple[int, ...], dict[str, np.ndarray], list[np.ndarray]]:
+    """The shape that all these broadcast to, and each of them laid flat."""
+    arrays = np.broadcast_arrays(*at.values(), *others)
+    flat = [array.ravel() for array in arrays]
+    return arrays[0].shape, dict(zip(at, flat, strict=False)), flat[len(at) :]
+
+
+@dataclass(frozen=True)
+class GivenZ:
+    """`at` and the methods' arguments are flat, with an element for each sum."""
+
+    parts: Composition
+    at: Values
+
+    def reports(self, low: np.ndarray, high: np.ndarray, record: np.ndarray) -> Terms:
+        """The terms P(Z = z) P(low <= Y <= high | z). A record leaves one of them."""
+        top = np.minimum(high, NO_END).astype(np.int64)
+        first, last = self.parts.sources(low, high)
+        first, last = (np.where(record < 0, end, record) for end in (first, last))
+
+        def log_factor(which: np.ndarray, z: np.ndarray) -> np.ndarray:
+            out, closed = np.zeros(z.shape), np.isfinite(high[which])
+            out[closed] = self._log_band(which[closed], low, top, z[closed])
+            above = ~closed & (low[which] > 0)
+            out[above] = self._log_at_least(which[above], low, z[above])
+            return out
+
+        return self._terms(log_factor, first, last, low, top)
+
+    def log_probability(self, low: np.ndarray, high: np.ndarray, record: np.ndarray) -> np.ndarray:
+        """log P(low <= Y <= high) of closed bands, given the record where there is one."""
+        out, known, unknown = np.empty(low.size), np.flatnonzero(record >= 0), record < 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            out[known] = self._log_band(known, low, high, record[known, None])[:, 0]
+        others = GivenZ(self.parts, {part: values[unknown] for part, values in self.at.items()})
+        out[unknown] = others.reports(low[unknown], high[unknown], record[unknown]).log_sum()
+        return out
+
+    def moment(self, which_moment: int, power: int) -> Terms:
+        """The terms of the mean of a power of E(R | Z), or of Var(R | Z)."""
+
+        def log_factor(which: np.ndarray, z: np.ndarray) -> np.ndarray:
+            return power * np.log(self.parts.recall.moments(z, self._of(which))[which_moment])
+
+        return self._terms(log_factor)
+
+    def mean_report(self) -> Terms:
+        """The terms of E(Y), before any band."""
+        recall, recording = self.parts.recall, self.parts.recording
+
+        def log_factor(which: np.ndarray, z: np.ndarray) -> np.ndarray:
+            at = self._of(which)
+            mean, variance = recall.moments(z, at)
+            if recording.multiples:
+                for r in np.arange(int(np.max(mean + _WIDEST_SDS * np.sqrt(variance))) + 20):
+                    written, chances = recording.ways(np.full((1, 1), r), at)
+                    gain = np.sum(chances * (written - r), axis=0)
+                    mean = mean + gain * np.exp(recall.log_pmf(np.array(r), z, at))
+            return np.log(mean)
+
+        return self._terms(log_factor)
+
+    def _terms(
+        self, log_factor: Callable[[np.ndarray, np.ndarray], np.ndarray], *known: np.ndarray
+    ) -> Terms:
+        """`known` is the first and last z, if any, and then all else that the factor depends on."""
+        size = self.at["mean"].size
+        first, last, *_ = known or (np.zeros(size, dtype=np.int64), np.full(size, np.inf))
+        _, kind = distinct(first, *known[2:], *self._of(np.arange(size)).values())
+        return Terms(self.parts.count, self.at, log_factor, kind, first, last)
+
+    def _of(self, which: np.ndarray) -> dict[str, np.ndarray]:
+        """The recall's and the recording's quantities for some elements, each as a column."""
+        parts = [each.part for each in self.parts.recall.regressions]
+        parts += heaping_parts(self.parts.recording.multiples)
+        return {part: self.at[part][which, None] for part in parts}
+
+    def _log_band(
+        self, which: np.ndarray, low: np.ndarray, high: np.ndarray, z: np.ndarray
+    ) -> np.ndarray:
+        """log P(low <= Y <= high | z) for some elements, and a row of z for each.
+
+        It is the sum of P(R = r | z) P(low <= Y <= high | R = r) over the recalled counts r.
+        """
+        recall, recording = self.parts.recall, self.parts.recording
+        first, last = recording.sources(low[which], high[which])
+        out, width = np.empty(z.shape), last - first + 1
+        cuts = np.flatnonzero(np.diff(np.cumsum(width) * z.shape[1] // _CELLS_AT_ONCE)) + 1
+        for some in np.split(np.arange(which.size), cuts) if which.size else []:
+            run, step = ragged(width[some])
+            owner = some[run]
+            r, at = (first[owner] + step)[:, None], self._of(which[owner])
+            band = low[which[owner], None], high[which[owner], None]
+            terms = recall.log_pmf(r, z[owner], at) + recording.log_pmf(*band, r, at)
+            out[some] = np.logaddexp.reduceat(terms, np.flatnonzero(step == 0), axis=0)
+        return out
+
+    def _log_at_least(self, which: np.ndarray, low: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """log P(Y >= low | z). Where that is little, it lies near low, and is summed there."""
+        left = -np.expm1(self._log_band(which, 0 * low, low - 1, z))
+        out, unsure = np.log(np.maximum(left, _LITTLE)), (left < _LITTLE).any(axis=1)
+        top = 3 * low + 2 * max(self.parts.recording.multiples, default=0)
+        near = self._log_band(which[unsure], low, top, z[unsure])
+        out[unsure] = np.where(left[unsure] < _LITTLE, near, out[unsure])
+        return out

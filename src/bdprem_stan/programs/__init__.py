@@ -1,0 +1,1 @@
+"""A model's Stan programs: their assembly, their data, and the pilot that tunes them."""

@@ -1,4 +1,0 @@
-int<lower=0> K2, J0;
-vector[K2] Y0_plus_Z0;
-matrix[K2, q] W0;
-array[K2] vector[J0] log_ways0; // log(C(Z0, j) C(Y0 - 1, j - 1)) for j = 0, 1, ...

@@ -1,1 +1,0 @@
-array[N_several] int<lower=1, upper=M> several;
