@@ -11,6 +11,7 @@ from .analysis.effects.bias import bias_analysis as bias_analysis
 from .analysis.effects.contrasts import contrast as contrast
 from .analysis.effects.estimates import estimates_table as estimates_table
 from .analysis.effects.group_effects import group_effects as group_effects
+from .analysis.effects.means import means as means
 from .analysis.evidence.comparison import compare as compare
 from .analysis.evidence.cross_validation import loo as loo
 from .analysis.evidence.marginal import log_marginal_likelihood as log_marginal_likelihood

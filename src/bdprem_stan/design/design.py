@@ -200,7 +200,7 @@ class Design:
         )
         warn_of_non_answers(self.spec, table, covariates)
         frame = pd.DataFrame(
-            {name: self._conform(raw[name]).array for name in covariates}, raw.index
+            {name: self.conform(raw[name]).array for name in covariates}, raw.index
         )
         levels = dict.fromkeys(self.labels, np.full(len(raw), -1))
         for name in known:
@@ -226,7 +226,8 @@ class Design:
                         "be far off. Stay within the range, or use ns(), which goes on straight."
                     )
 
-    def _conform(self, column: pd.Series) -> pd.Series:
+    def conform(self, column: pd.Series) -> pd.Series:
+        """A covariate of new rows, as numbers or labels like the fitted ones."""
         if self.is_paper and column.name in paper.COVARIATES:
             return paper.to_standard(column)
         if columns.is_category(self.frame[column.name]):

@@ -16,7 +16,7 @@ from ..engines.posterior import Posterior
 from ..errors import warn
 from ..model.model import Model
 from . import diagnostics, true_counts
-from .intervals import describe
+from .intervals import describe, wants_draws
 from .single_rows import differences_called_error
 
 
@@ -128,6 +128,7 @@ class Fit:
         *,
         level: float = 0.95,
         seed: int | None = None,
+        draws: bool = False,
     ) -> pd.DataFrame:
         """The `mean`, `lower`, `upper` and `median` of a quantity, for each new row.
 
@@ -145,6 +146,7 @@ class Fit:
                 own, as in {"site": "known", "person": "new"}.
             level: The probability of the equal-tailed interval.
             seed: For simulated counts and new subjects. It defaults to the fit's.
+            draws: Give the draws themselves, with a row for each and a column for each new row.
 
         Examples:
             >>> import pandas as pd
@@ -156,7 +158,8 @@ class Fit:
         from .prediction import predict
 
         seed = self.provenance["seed"] if seed is None else seed
-        return predict(self.model, self.posterior, new_data, quantity, subject, level, seed)
+        asked = quantity, subject, level, seed, wants_draws(draws)
+        return predict(self.model, self.posterior, new_data, *asked)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, which `load_fit` and ArviZ open. It holds the columns used.

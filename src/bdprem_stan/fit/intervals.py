@@ -6,6 +6,7 @@ from numbers import Real
 from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 
 from ..errors import BdpremError, warn
 
@@ -19,6 +20,13 @@ def tails(level: float) -> tuple[float, float]:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise BdpremError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
     return round((1 - level) / 2, 12), round((1 + level) / 2, 12)
+
+
+def wants_draws(draws: object) -> bool:
+    """The argument `draws`, which here is no number of them."""
+    if not isinstance(draws, bool | np.bool_):
+        raise BdpremError(f"draws must be True, for all of them, or False; got {draws!r:.80}.")
+    return bool(draws)
 
 
 def describe(draws: np.ndarray, level: float = 0.95) -> dict[str, np.ndarray]:
@@ -37,6 +45,11 @@ def median_and_interval(draws: np.ndarray, level: float = 0.95) -> dict[str, np.
     """The lower, upper and median of (chain, draw, ...). Counts get whole numbers."""
     lower, upper, median = _quantiles(_pooled(draws), (*tails(level), 0.5))
     return {"lower": lower, "upper": upper, "median": median}
+
+
+def draws_frame(draws: np.ndarray, results: pd.Index) -> pd.DataFrame:
+    """What `draws=True` gives, from (draw, result): a row for each draw, chain after chain."""
+    return pd.DataFrame(draws, pd.RangeIndex(len(draws), name="draw"), results)
 
 
 def stable_mean(draws: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ..families import Family
 from ..model.model import Model
 from ..regressions import QUANTITIES
 from ..runtime import one_blas_thread
-from .intervals import median_and_interval, stable_mean, tails, warn_of_unstable_means
+from .intervals import draws_frame, median_and_interval, stable_mean, tails, warn_of_unstable_means
 from .predictors import Averages, Predictor, Subject, kinds, row_blocks
 
 REPORTED_MEAN = "reported_mean"
@@ -31,6 +31,7 @@ def predict(
     subject: Subject,
     level: float,
     seed: int,
+    draws: bool,
 ) -> pd.DataFrame:
     """What `Fit.predict` gives."""
     parts, design, family = parts_behind(model, quantity), model.design, model.composition
@@ -48,7 +49,7 @@ def predict(
     every = design.encode(new_data, parts=parts, subjects=lookup)
     predictor = Predictor(model, posterior, wanted, rng)
 
-    result = np.empty((len(every.index), 4))
+    result, kept = np.empty((len(every.index), 4)), [np.empty((predictor.draws.size, 0), int)]
     for block in row_blocks(len(result), predictor.draws.size):
         found = predictor(rows := every.take(block))
         if quantity in _COUNTS:
@@ -59,11 +60,16 @@ def predict(
             values = family.draw_reports(values, at, rng) if quantity == "reported" else values
         else:
             values = expectation(family, found, quantity)
+        if draws:
+            kept.append(values.reshape(predictor.draws.size, -1))
+            continue
         # Where it is cheap to know, the expectation replaces the average of simulated values.
         expected = values
         if (quantity in _COUNTS or wanted != averaged) and "heaping" not in parts:
             expected = expectation(family, Predictor(model, posterior, averaged)(rows), quantity)
         result[block] = np.c_[stable_mean(expected), *median_and_interval(values, level).values()]
+    if draws:
+        return draws_frame(np.hstack(kept), every.index)
     warn_of_unstable_means(result[:, 0], "The predicted `mean`", "the `median` column")
     return pd.DataFrame(result, every.index, ["mean", "lower", "upper", "median"])
 

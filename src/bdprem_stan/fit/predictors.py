@@ -83,6 +83,12 @@ class Predictor:
                 extended.values = extended.values | {block.name: np.concatenate([fitted, new], -2)}
         return extended
 
+    def of_draws(self, some: slice) -> Predictor:
+        """The same for some of each chain's draws."""
+        fewer = copy(self)
+        fewer.values = {name: values[:, some] for name, values in self.values.items()}
+        return fewer
+
     def __call__(self, rows: Rows) -> Averages:
         levels = {f: level * (self.kinds.get(f) != "new") for f, level in rows.levels.items()}
         variances: dict[str, Any] = {}

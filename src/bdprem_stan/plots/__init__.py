@@ -12,9 +12,10 @@ from .distributions import reporting_distributions
 from .estimates import forest
 from .group_effects import group_effects
 from .held_out import check_true_counts
-from .means import trajectories
+from .means import means
 from .prior_predictive import prior_predictive
 from .rounding import heaps, rounding_table
+from .trajectories import trajectories
 
 __all__ = [
     "agreement",
@@ -23,6 +24,7 @@ __all__ = [
     "forest",
     "group_effects",
     "heaps",
+    "means",
     "prior_predictive",
     "reported_against_true",
     "reporting_distributions",

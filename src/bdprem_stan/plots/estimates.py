@@ -62,8 +62,6 @@ def forest(
         ax.hlines(y, rows["lower"], rows["upper"], color=look["color"], linewidth=1.3)
         look.update(linestyle="", ms=4.5, mfc="white" if place % 2 else look["color"])
         handles += ax.plot(rows["point"], y, **look)
-    for row in range(0, len(shown), 2):
-        ax.axhspan(row - 0.5, row + 0.5, color="#f2f4f6", linewidth=0, zorder=0)
     ax.axvline(1 if ratios else 0, color=style.MUTED, linewidth=0.8, zorder=1)
     levels = {name: estimates.level_terms(fit, part) for name, fit in chosen.items() if ratios}
     marks = [
@@ -71,10 +69,7 @@ def forest(
         for term in shown
     ]
     labels = [style.plain(term) + mark for term, mark in zip(shown, marks, strict=True)]
-    ax.set_yticks(range(len(shown)), labels)
-    ax.set_ylim(len(shown) - 0.5, -0.5)
-    ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
+    style.stripes(ax, labels)
     what = estimates.PARTS[part].noun + "s"
     measure = f"Ratio of {what}" if ratios else "Coefficient (log scale)"
     measure = "exp(coefficient)" if any(marks) or (ratios and part == "heaping") else measure

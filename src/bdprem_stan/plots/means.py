@@ -1,181 +1,79 @@
-"""The paper's Figure 4: each arm's mean over time."""
+"""Average counts, or shares of people, by group."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
-from ..analysis import scenarios
-from ..analysis.derived_covariates import MOST_LEVELS
-from ..analysis.fits import Fits, named
-from ..design import Design
-from ..errors import BdpremError, warn
+from ..analysis.effects.means import By
+from ..analysis.effects.means import means as means_table
+from ..errors import BdpremError
 from ..fit.fit import Fit
-from ..fit.intervals import median_and_interval
-from ..fit.predictors import Predictor, kinds
-from ..runtime import one_blas_thread
-from ..tables.columns import is_category, label
+from ..tables.columns import label
 from . import style
+from .estimates import forest_size
+
+_MOST_SERIES, _MOST_GROUPS = 5, 200
 
 
-@one_blas_thread()
-def trajectories(
-    fits: Fits,
-    time: str | None = None,
-    arm: str | None = None,
-    *,
-    at: Mapping[str, Any] | None = None,
-    subject: str | Mapping[str, str] = "typical",
-    level: float = 0.95,
-    ax: Any = None,
-) -> np.ndarray:
-    """The mean count over time, a line for each arm and a panel for each fit, on one y axis.
+def means(
+    fit: Fit | pd.DataFrame, by: By = None, *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Each group's median and interval from `means`.
 
-    The lines join posterior medians.
+    Of several columns in `by`, the last gets a marker for each of its values, if they are few.
 
     Args:
-        fits: One fit, a list, or a mapping of names to fits.
-        time: The covariate along the x axis. Leave out both it and `arm` to have them found from
-            the design: one that tells a subject's visits apart, and one that groups subjects.
-        arm: The covariate whose values get a line each.
-        at: Values for the other covariates, with the defaults of `contrast`, from the first fit.
-        subject: A "typical" subject, or the "population" average. With several grouping factors,
-            one word for all or a mapping with one for each.
-        level: The probability of the credible intervals, which are for the mean.
-        ax: Axes to draw on, one for each fit.
+        fit: A fit, or the table that `means` gave.
+        by: The columns whose values make the groups.
+        ax: The axes to draw on.
+        **options: The other arguments of `means`, such as `at_least`.
 
     Examples:
-        >>> bd.plots.trajectories(fit, "lbase", "trt")[0].get_ylabel()
-        'Mean y'
+        >>> bd.plots.means(fit, "trt", at_least=10).get_xlabel()
+        'Share with true y of 10 or more (95% interval)'
     """
-    chosen = named(fits)
-    wanted = [
-        kinds(fit.model.design, subject, ("typical", "population")) for fit in chosen.values()
-    ]
-    design = next(iter(chosen.values())).model.design
-    time, arm = time_and_arm(design, time, arm)
-    times = _times(design, time)
-    varied = ({} if arm is None else {arm: scenarios.levels(design, arm)}) | {time: times}
-    held = common_values(chosen, list(varied), at)
-    tables, notices = scenario_tables(chosen, varied, held, at)
-    predictions = []
-    for fit, table, kind in zip(chosen.values(), tables, wanted, strict=True):
-        rows = fit.model.design.encode(table, parts=["mean"])
-        means = Predictor(fit.model, fit.posterior, kind)(rows).mean_count()
-        ends = median_and_interval(means, level)
-        predictions.append(np.column_stack([ends["median"], ends["lower"], ends["upper"]]))
-    for notice in notices:
-        warn(notice)
-
-    axes = style.panels(ax, len(chosen), 2, (4.2, 3.4) if len(chosen) > 1 else (6.4, 3.8))
-    labels = [] if arm is None else [_arm_label(arm, value) for value in varied[arm]]
-    columns = max(1, 36 // (max(map(len, labels), default=0) + 3))
-    room = 1.05 + min(0.12 * math.ceil(len(labels) / columns), 0.6)  # for the legend
-    top = room * max(each.max() for each in predictions)
-    for panel, name, predicted in zip(axes, chosen, predictions, strict=True):
-        lines = predicted.reshape(-1, len(times), 3)
-        handles = _draw(panel, times, lines, design, time)
-        panel.set(ylim=(0, top), xlabel=style.plain(time))
-        panel.set_ylabel(_measure(chosen[name]))
-        if len(chosen) > 1:
-            panel.set_title(style.plain(name), fontsize="medium")
-        if labels and panel is axes[0]:
-            style.legend(panel, handles, labels, loc="upper left", ncols=columns, columnspacing=1)
-    return axes
-
-
-def _measure(fit: Fit) -> str:
-    """What mu is the mean of. A column of bands holds no count, and biased reports have another."""
-    design = fit.model.design
-    true = any(each.needs_records for each in fit.model.composition.regressions.values())
-    if true or design.spec.left.is_interval:
-        return "Mean true count" if true else "Mean count"
-    return f"Mean {style.plain(design.response)}"
-
-
-def _arm_label(arm: str, value: Any) -> str:
-    """A word stands for itself, but a code such as 1 or B needs its column's name."""
-    return value if isinstance(value, str) and len(value) > 3 else f"{arm} = {label(value)}"
-
-
-def time_and_arm(design: Design, time: str | None, arm: str | None) -> tuple[str, str | None]:
-    """The two columns as the model spells them, found from the design if no time is given."""
-    if time is None:
-        time, guessed = scenarios.guess_time_and_arm(design)
-        arm = guessed if arm is None else arm
-    if time is None:
-        raise BdpremError("No covariate of the mean tells a subject's visits apart. Give `time`.")
-    time = scenarios.covariate(design, time)
-    arm = None if arm is None else scenarios.covariate(design, arm)
-    if arm == time:
-        raise BdpremError(f"{time!r} cannot be both the time and the arm.")
-    if arm is not None and design.frame[arm].nunique() > MOST_LEVELS:
-        raise BdpremError(f"{arm!r} has too many values to draw a line for each. Choose another.")
-    return time, arm
-
-
-def common_values(
-    fits: Mapping[str, Fit], varied: list[str], at: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    """One value for each other covariate of the fits' means, from the first fit that has it."""
-    first, *others = (fit.model.design for fit in fits.values())
-    only_later = {name for design in others for name in design.spec.covariates()}
-    only_later -= set(first.spec.covariates())
-    later = {}
-    if isinstance(at, Mapping):
-        later = {name: value for name, value in at.items() if name in only_later}
-        at = {name: value for name, value in at.items() if name not in later}
-    held = scenarios.held_values(first, varied, at, ["mean"]) | later
-    for design in others:
-        held = scenarios.held_values(design, varied, None, ["mean"]) | held
-    return held
-
-
-def scenario_tables(
-    fits: Mapping[str, Fit],
-    varied: Mapping[str, list[Any]],
-    held: Mapping[str, Any],
-    at: Mapping[str, Any] | None,
-) -> tuple[list[pd.DataFrame], list[str]]:
-    """Each fit's rows to predict at, and the notices about them, each once."""
-    tables, notices = [], []
-    for design in (fit.model.design for fit in fits.values()):
-        tables.append(scenarios.table(design, varied, held, ["mean"]))
-        notices += scenarios.notices(design, tables[-1], list(varied), held, at, ["mean"])
-    return tables, list(dict.fromkeys(notices))
-
-
-def _times(design: Design, time: str) -> list[Any]:
-    values = scenarios.levels(design, time)
-    # Observed values are the only ones that every formula can code.
-    return values if len(values) <= 100 else [*values[: -1 : len(values) // 50], values[-1]]
-
-
-def _draw(ax: Axes, times: list[Any], lines: np.ndarray, design: Design, time: str) -> list[Any]:
-    """Intervals as bars at a few visits, and as bands along a continuous time."""
-    column = design.frame[time]
-    x = np.arange(len(times), dtype=float) if is_category(column) else np.array(times, dtype=float)
-    few, handles = scenarios.is_discrete(column), []
-    gap = min(np.diff(x).min(initial=np.inf) / (len(lines) + 1), 0.015 * np.ptp(x))
-    for k, (median, lower, upper) in enumerate(lines.transpose(0, 2, 1)):
-        look = style.series(k)
-        if few:
-            moved = x + (k - (len(lines) - 1) / 2) * gap
-            ax.vlines(moved, lower, upper, color=look["color"], linewidth=1)
-            handles += ax.plot(moved, median, **look, markersize=5, linewidth=1.3)
-        else:
-            ax.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)
-            handles += ax.plot(x, median, **look, markevery=0.2, markersize=5, linewidth=1.3)
-    if few:
-        step = len(times) // 13 + 1
-        labels = [style.plain(f"{t:g}" if isinstance(t, float) else t, 26) for t in times[::step]]
-        slant: dict[str, Any] = (
-            {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 44 else {}
+    if isinstance(fit, pd.DataFrame) and (by is not None or options):
+        raise BdpremError(
+            "A table is drawn as it is. Give its arguments to means, or give the fit."
         )
-        ax.set_xticks(x[::step], labels, **slant)
-    return handles
+    table = fit if isinstance(fit, pd.DataFrame) else means_table(fit, by, **options)
+    if "measure" not in table.attrs:
+        raise BdpremError("plots.means draws a fit, or the table that means gave, not its draws.")
+    if len(table) > _MOST_GROUPS:
+        raise BdpremError(f"{len(table):,} groups are too many to draw. Draw some rows of means.")
+    index: Any = table.index
+    if index.nlevels > 1 and len(index.unique(-1)) <= _MOST_SERIES:
+        series = {value: table.xs(value, level=-1) for value in index.unique(-1).sort_values()}
+        lines = index.droplevel(-1).unique()
+    else:
+        series, lines = {None: table}, index
+
+    width, height = forest_size(len(lines), len(series))
+    ax, handles = style.one_axes(ax, (width - 0.8, height + 0.2 + 0.06 * len(lines))), []
+    for k, rows in enumerate(series.values()):
+        y = lines.get_indexer(rows.index) + (k - (len(series) - 1) / 2) * 0.6 / len(series)
+        look = style.series(k)
+        look.update(linestyle="", ms=5)
+        ax.hlines(y, rows["lower"], rows["upper"], color=look["color"], linewidth=1.3)
+        handles += ax.plot(rows["median"], y, **look, mfc="white" if k % 2 else look["color"])
+    style.stripes(ax, [style.plain(", ".join(map(label, _values(each)))) for each in lines])
+    ax.set_xlim(0, 1.08 * np.max(table["upper"]) or 1)
+    ax.set_ylabel(style.plain(", ".join(map(str, filter(None, lines.names))), 24))
+    measure, level = style.plain(table.attrs["measure"], 70), table.attrs["level"]
+    ax.set_xlabel(f"{measure} ({100 * level:g}% interval)")
+    if table.attrs["at_least"]:
+        ax.set_xlim(right=min(ax.get_xlim()[1], 1.01))
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    if None not in series:
+        labels = [style.named_value(index.names[-1], value) for value in series]
+        style.legend(ax, handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    return ax
+
+
+def _values(entry: Any) -> tuple[Any, ...]:
+    return entry if isinstance(entry, tuple) else (entry,)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..errors import BdpremError
+from ..tables.columns import label as as_text
 
 INK, MUTED, FAINT = "#1b1f24", "#6b7480", "#d5dae0"
 FILL = "#a9c4dc"
@@ -38,6 +39,12 @@ def plain(label: object, longest: int = 48) -> str:
         half = (longest - 1) // 2
         text = f"{text[:half]}…{text[-half:]}"
     return text.replace("$", r"\$")
+
+
+def named_value(column: object, value: Any) -> str:
+    """A word stands for itself, but a code such as 1 or B needs its column's name."""
+    is_word = isinstance(value, str) and len(value) > 3
+    return value if is_word else f"{column} = {as_text(value)}"
 
 
 def one_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -80,6 +87,16 @@ def histogram(ax: Axes, values: np.ndarray, heights: np.ndarray) -> None:
     ax.stairs(heights, edges, fill=True, facecolor=FILL, edgecolor=COLOURS[0], linewidth=0.7)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(4))
+
+
+def stripes(ax: Axes, labels: Sequence[str]) -> None:
+    """Label the lines 0, 1, ... from the top down, and shade every other one."""
+    for row in range(0, len(labels), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f2f4f6", linewidth=0, zorder=0)
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], **options: Any) -> None:

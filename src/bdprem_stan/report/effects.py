@@ -18,7 +18,7 @@ from ..errors import BdpremError, joined, quietly, warn
 from ..fit.fit import Fit
 from ..formulas.bases import BASES
 from ..plots.estimates import forest_size
-from ..plots.means import common_values, scenario_tables, time_and_arm
+from ..plots.trajectories import common_values, scenario_tables, time_and_arm
 from ..regressions import MEAN, REGRESSIONS
 from ..tables.columns import label
 from . import arms, doubts, support

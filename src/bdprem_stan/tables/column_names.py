@@ -47,6 +47,13 @@ ITEM = _named(
 )
 """What a person has several of at one visit: the things asked about, or the ways of asking."""
 
+_WEIGHT = re.compile(r"w|(?:weight|wt|wgt|wght)s?", re.IGNORECASE)
+_SURVEY_WEIGHT = re.compile(
+    r"_?(?:(?:survey|svy|samp(?:le|ling)?|design|final|person|per|pop|post(?:strat)?|llcp|hh|anal"
+    r"(?:ysis)?|asec|p)[\W_]?(?:weight|wt|wgt|wght)s?(?:[\W_]?\d*f?)"
+    r"|wt(?:mec|int)(?:\d+yr|prp)|wtfa(?:_\w+)?|wtss\w*|pwgtp|wtfinl|[ad]n?weight|pspwght)",
+    re.IGNORECASE,
+)
 _ROW = _named("obs|observation|olre|row|rowname|index|record")
 _GROUP = _named(_STAFF)
 _PERSON = _named(
@@ -64,3 +71,13 @@ def is_person(name: str) -> bool:
     """Whether a column is named like the identifier of a person."""
     usual = name.casefold() in ("study_id", "studyid", "record_id")  # as in REDCap
     return usual or (bool(_PERSON.fullmatch(name)) and not is_not_person(name))
+
+
+def is_survey_weight(name: str) -> bool:
+    """Whether a column is named as only a survey's weights are."""
+    return bool(_SURVEY_WEIGHT.fullmatch(name))
+
+
+def may_be_weights(name: str) -> bool:
+    """Or else as a body's weight may be too."""
+    return is_survey_weight(name) or bool(_WEIGHT.fullmatch(name))

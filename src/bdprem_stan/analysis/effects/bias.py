@@ -20,7 +20,9 @@ from ...fit.intervals import tails
 from ...regressions import BIAS
 from ...runtime import one_blas_thread
 from ..fits import require_fit
+from .averages import Measure
 from .contrasts import SCALES, paired_means
+from .samples import is_sample
 
 _USUAL = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0)
 
@@ -138,7 +140,8 @@ def bias_analysis(
         )
     (own,) = _factors("reference_bias", reference_bias, most=1)
     given = None if bias is None else _factors("bias", bias, most=1000)
-    pairs = paired_means(fit, column, values, reference, by, at, "mean", subject)
+    measure = Measure.of(fit, "mean", subject, known=is_sample(at))
+    pairs = paired_means(measure, column, values, reference, by, at)
 
     # The effect has the sign of (reported ratio - bias), on either scale.
     ratio = pairs.summary("ratio", level)

@@ -12,14 +12,12 @@ import pandas as pd
 from ...design import Design
 from ...errors import BdpremError, require_choice, warn
 from ...fit.fit import Fit
-from ...fit.intervals import stable_mean, tails, warn_of_unstable_means
-from ...fit.prediction import REPORTED_MEAN, expectation, parts_behind
-from ...fit.predictors import Predictor, kinds
-from ...regressions import QUANTITIES
+from ...fit.intervals import draws_frame, stable_mean, tails, wants_draws, warn_of_unstable_means
 from ...runtime import one_blas_thread
 from ...tables.columns import label
 from .. import scenarios
-from ..fits import require_fit
+from .averages import Measure
+from .samples import Sample, is_sample
 from .standardize import standardized_means
 
 SCALES = ("ratio", "difference")
@@ -34,11 +32,14 @@ def contrast(
     values: Any = None,
     reference: Any = None,
     by: str | Sequence[str] | Mapping[str, Any] | None = None,
-    at: Mapping[str, Any] | str | None = None,
+    at: Mapping[str, Any] | pd.DataFrame | str | None = None,
+    weights: str | None = None,
     scale: str = "ratio",
     quantity: str = "mean",
     subject: str | Mapping[str, str] = "typical",
+    at_least: int | None = None,
     level: float = 0.95,
+    draws: bool = False,
 ) -> pd.DataFrame:
     """Compare the mean at each value of a column with the mean at a reference value.
 
@@ -56,14 +57,18 @@ def contrast(
             a notice, unless it is given here. With "observed", `column` is set to each value in
             every fitted row, the predictions are averaged, and the averages are compared. Each
             row keeps its other covariates and its offset, and each group of `by` has its own rows.
+            A data frame is averaged over in the same way, in place of the fitted rows.
+        weights: The column of a frame in `at` that has a weight for each row.
         scale: "ratio" or "difference".
         quantity: The true "mean" mu, the "reported_mean", or another regression's quantity as in
             `Fit.predict`.
         subject: A "typical" subject, or the "population" average. With several grouping factors,
-            one word for all or a mapping with one for each. With `at="observed"` it may also be
+            one word for all or a mapping with one for each. Where rows are averaged it may also be
             "known", which gives each row the random effects of its own subject or site. Under
             a factor such as `site:arm`, that is its site's effect for the arm that it is put in.
+        at_least: Compare the shares of people whose count is at least this, as in `means`.
         level: The probability of the equal-tailed interval.
+        draws: Give the draws themselves, with a row for each and a column for each comparison.
 
     Returns:
         A row for each comparison, with the `reference`, the `mean`, `median`, `lower` and `upper`,
@@ -78,7 +83,11 @@ def contrast(
     """
     require_choice("scale", scale, SCALES)
     tails(level)
-    pairs = paired_means(fit, column, values, reference, by, at, quantity, subject)
+    as_draws = wants_draws(draws)
+    measure = Measure.of(fit, quantity, subject, at_least, known=is_sample(at))
+    pairs = paired_means(measure, column, values, reference, by, at, weights)
+    if as_draws:
+        return draws_frame(pairs.draws(scale), pairs.index)
     result = pairs.summary(scale, level)
     warn_of_unstable_means(
         result["mean"].to_numpy(), "The contrast's `mean`", "the `median` column"
@@ -96,12 +105,15 @@ class Pairs:
     reference: Any
     at: Any
 
+    def draws(self, scale: str) -> np.ndarray:
+        """Their ratios or differences."""
+        # Equal rows of a matrix product can differ in their last bits.
+        other = np.where(np.isclose(self.other, self.base, 1e-11, 0), self.base, self.other)
+        return other / self.base if scale == "ratio" else other - self.base
+
     def summary(self, scale: str, level: float) -> pd.DataFrame:
         """The table of `contrast`."""
-        other, base, ends = self.other, self.base, tails(level)
-        # Equal rows of a matrix product can differ in their last bits.
-        other = np.where(np.isclose(other, base, rtol=1e-11, atol=0), base, other)
-        draws = other / base if scale == "ratio" else other - base
+        draws, gaps, ends = self.draws(scale), self.draws("difference"), tails(level)
         lower, median, upper = np.quantile(draws, [ends[0], 0.5, ends[1]], axis=0)
         columns = {
             "reference": self.reference,
@@ -109,8 +121,8 @@ class Pairs:
             "median": median,
             "lower": lower,
             "upper": upper,
-            "p_higher": (other > base).mean(axis=0),
-            "p_lower": (other < base).mean(axis=0),
+            "p_higher": (gaps > 0).mean(axis=0),
+            "p_lower": (gaps < 0).mean(axis=0),
         }
         result = pd.DataFrame(columns, self.index)
         result.attrs["at"] = self.at
@@ -118,52 +130,45 @@ class Pairs:
 
 
 def paired_means(
-    fit: Fit,
+    measure: Measure,
     column: str,
     values: Any,
     reference: Any,
     by: Any,
     at: Any,
-    quantity: str,
-    subject: Any,
+    weights: str | None = None,
 ) -> Pairs:
     """The draws behind `contrast`, which describes the arguments."""
-    require_fit(fit)
-    require_choice("quantity", quantity, [*QUANTITIES, REPORTED_MEAN])
-    if observed := isinstance(at, str):
-        require_choice("at", at, ["observed"])
-    allowed = ["typical", "population", "known"] if observed else ["typical", "population"]
-    wanted = kinds(fit.model.design, subject, allowed)
-    design, parts = fit.model.design, parts_behind(fit.model, quantity)
+    design, parts = measure.fit.model.design, measure.parts
+    sample = Sample.of(design, at, weights) if is_sample(at) or weights is not None else None
     column = scenarios.covariate(design, column)
     if column not in design.spec.covariates(parts):
         raise BdpremError(
             f"{column!r} is not in the {parts[0]} formula, so it has no effect there."
         )
     reference, values = _compared(design, column, values, reference)
-    strata = _strata(design, by, column)
+    strata = _strata(design, sample, by, column)
     if np.prod([len(each) for each in strata.values()], dtype=float) * len(values) > _MOST_ROWS:
         raise BdpremError(f"That makes over {_MOST_ROWS:,} comparisons. Give fewer values.")
-    if isinstance(at, str):
-        means = standardized_means(fit, column, [reference, *values], strata, quantity, wanted)
+    if sample is not None:
+        means = standardized_means(measure, sample, {column: [reference, *values]}, strata)
     else:
         held = scenarios.held_values(design, [*strata, column], at, parts)
         table = scenarios.table(design, strata | {column: [reference, *values]}, held, parts)
         rows = design.encode(table, parts=parts)
         for notice in scenarios.notices(design, table, [*strata, column], held, at, parts):
             warn(notice)
-        averages = Predictor(fit.model, fit.posterior, wanted)(rows)
-        means = expectation(fit.model.composition, averages, quantity)
+        means = measure(measure.predictor, rows)
         means = means.reshape(-1, len(table) // (len(values) + 1), len(values) + 1)
     other = means[..., 1:].reshape(len(means), -1)
     base = np.repeat(means[..., 0], len(values), axis=1)
     index = scenarios.crossed(strata | {column: values}, {}).set_index([*strata, column]).index
-    return Pairs(other, base, index, reference, at if observed else held)
+    return Pairs(other, base, index, reference, held if sample is None else sample.title)
 
 
 def _compared(design: Design, column: str, values: Any, reference: Any) -> tuple[Any, list[Any]]:
     """The reference, and the values other than it."""
-    values = _values(design, column, values, "values=[a, b]")
+    values = _values(design.frame[column], values, "values=[a, b]")
     if pd.api.types.is_list_like(reference):
         raise BdpremError(f"reference must be one value of {column!r}; got {reference!r:.80}.")
     if reference is None:
@@ -178,21 +183,22 @@ def _compared(design: Design, column: str, values: Any, reference: Any) -> tuple
     return reference, others
 
 
-def _strata(design: Design, by: Any, column: str) -> dict[str, list[Any]]:
+def _strata(design: Design, sample: Sample | None, by: Any, column: str) -> dict[str, list[Any]]:
     if not isinstance(by, Mapping):
         by = dict.fromkeys([] if by is None else map(str, scenarios.listed(by)))
     strata = {}
     for given, values in by.items():
-        name = scenarios.covariate(design, given)
+        name = scenarios.covariate(design, given) if sample is None else sample.column(given)
         if name == column:
             raise BdpremError(f"{name!r} is being compared, so it cannot also be in `by`.")
-        strata[name] = _values(design, name, values, f"by={{{name!r}: [a, b]}}")
+        seen = design.frame[name] if sample is None else sample.values(name)
+        strata[name] = _values(seen, values, f"by={{{name!r}: [a, b]}}")
     return strata
 
 
-def _values(design: Design, name: str, given: Any, usage: str) -> list[Any]:
-    if given is None and scenarios.is_discrete(design.frame[name]):
-        return scenarios.levels(design, name)
+def _values(column: pd.Series, given: Any, usage: str) -> list[Any]:
+    if given is None and scenarios.is_discrete(column):
+        return column.drop_duplicates().sort_values().tolist()
     if given is None or not (values := scenarios.listed(given)):
-        raise BdpremError(f"Say which values of {name!r} to use, as in {usage}.")
+        raise BdpremError(f"Say which values of {column.name!r} to use, as in {usage}.")
     return values

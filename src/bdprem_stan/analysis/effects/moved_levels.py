@@ -24,14 +24,14 @@ from .. import derived_covariates
 class Cells:
     """A factor whose levels are the combinations of what a row keeps and of some moved columns."""
 
-    kept: np.ndarray
+    kept: np.ndarray  # for each level
     columns: list[str]
     fitted: pd.MultiIndex  # for each level, what is kept and the columns' labels
 
-    def find(self, rows: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
-        """These rows' levels at these values. Those never fitted are numbered after the others."""
-        kept = self.kept[rows]
-        moved = ([label(values[name])] * len(rows) for name in self.columns)
+    def find(self, levels: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
+        """What these levels become at these values. Those never fitted follow the others."""
+        kept = self.kept[levels]
+        moved = ([label(values[name])] * len(kept) for name in self.columns)
         level = self.fitted.get_indexer(pd.MultiIndex.from_arrays([kept, *moved]))
         level[level < 0] = len(self.fitted) + pd.factorize(kept[level < 0])[0]
         return level
@@ -70,7 +70,8 @@ def moving_factors(
         if kept is not None:
             first = np.unique(design.rows.levels[key], return_index=True)[1]
             labels = (_labels(design.frame[each])[first] for each in columns)
-            found[key] = Cells(kept, columns, pd.MultiIndex.from_arrays([kept[first], *labels]))
+            fitted = pd.MultiIndex.from_arrays([kept[first], *labels])
+            found[key] = Cells(kept[first], columns, fitted)
     return found
 
 

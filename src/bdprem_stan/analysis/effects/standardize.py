@@ -1,100 +1,77 @@
-"""Means over the fitted rows, with one column set to the same value in all of them."""
+"""Means over a sample's rows, with some columns set to the same values in all of them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...design import Design
-from ...errors import BdpremError, joined, warn
-from ...fit.fit import Fit
-from ...fit.prediction import expectation, parts_behind
-from ...fit.predictors import Predictor, row_blocks
-from ...tables.columns import label
+from ...design import Rows
+from ...errors import joined, warn
 from .. import scenarios
 from . import moved_levels
+from .averages import Group, Measure, averages
+from .samples import Sample
 
 
 def standardized_means(
-    fit: Fit,
-    column: str,
-    values: Sequence[Any],
+    measure: Measure,
+    sample: Sample,
+    varied: Mapping[str, Sequence[Any]],
     strata: Mapping[str, Sequence[Any]],
-    quantity: str,
-    subject: Mapping[str, str],
 ) -> np.ndarray:
-    """The average of a quantity over each stratum's own rows, as (draw, stratum, value)."""
-    design, parts = fit.model.design, parts_behind(fit.model, quantity)
-    names, varied = design.spec.covariates(parts), [*strata, column]
-    followers = scenarios.followers(design, varied, (), parts)
-    moving = [name for name, leaders in followers.items() if column in leaders]
-    kept = dict.fromkeys(name for name in names if name not in (*varied, *moving))
-    grid = scenarios.table(design, {**strata, column: values}, kept, parts)
+    """The average over each stratum's own rows, as (draw, stratum, combination of `varied`)."""
+    design, parts = measure.fit.model.design, measure.parts
+    names, every = design.spec.covariates(parts), {**strata, **varied}
+    leaders = [name for name in every if name in design.spec.covariates()]
+    followers = scenarios.followers(design, leaders, (), parts)
+    moving = [name for name, own in followers.items() if varied.keys() & own]
+    kept = dict.fromkeys(name for name in names if name not in (*every, *moving))
+    grid = scenarios.table(design, every, kept, parts)
     for name in moving:
         warn(
             f"{name!r} moves with {' and '.join(followers[name])}, as it does in the data, so its "
             "effect is part of the result."
         )
     settled = dict.fromkeys([*strata, *followers])  # which need no further notice
-    for notice in scenarios.notices(design, grid, [column], kept | settled, settled, parts):
+    for notice in scenarios.notices(design, grid, list(varied), kept | settled, settled, parts):
         warn(notice.removesuffix(" If not, give it a value in at=."))
 
-    predictor, frame = Predictor(fit.model, fit.posterior, subject), design.frame
-    known = [design.rows.levels[factor] for factor, kind in subject.items() if kind == "known"]
-    tied = moved_levels.following(design, column)
-    bearing = [block for part in parts for block in design.rows.effects_of(part)]
-    factors = [str(block.factor) for block in bearing if subject[str(block.factor)] == "known"]
-    cells = moved_levels.moving_factors(design, column, [column, *moving, *tied], factors)
-    rng, unseen = np.random.default_rng([fit.provenance["seed"], 3]), set()
-    # Rows that differ in nothing that is kept have one prediction, so one of them stands for all.
-    codes = np.column_stack(
-        [np.zeros(len(frame)), *known, *(frame[n].factorize()[0] for n in kept)]
-    )
-    means = np.zeros((predictor.draws.size, len(grid)))
-    for first in range(0, len(grid), len(values)):
-        members = _members(design, {name: grid[name].iloc[first] for name in strata})
-        _, distinct, counts = np.unique(codes[members], True, return_counts=True, axis=0)
-        chosen, weights = members[distinct], counts / len(members)
-        levels = {factor: level[chosen] for factor, level in design.rows.levels.items()}
-        for k in range(first, first + len(values)):
-            table = frame[names].iloc[chosen].copy()
-            moved = {name: grid[name].iloc[k] for name in (column, *moving)}
-            for name, value in moved.items():
-                table[name] = value
-            moved = moved_levels.with_followers(moved, column, tied)
-            levels |= {factor: each.find(chosen, moved) for factor, each in cells.items()}
-            rows = replace(design.encode(table, parts=parts), levels=levels)
-            unseen |= {
-                design.factor_name(b)
-                for b in bearing
-                if rows.levels[str(b.factor)].max() >= design.levels(b)
-            }
-            extended = predictor.with_new_levels(rows, rng)
-            for block in row_blocks(len(chosen), len(means)):
-                each = expectation(fit.model.composition, extended(rows.take(block)), quantity)
-                means[:, k] += each.reshape(len(means), -1) @ weights[block]
-    if unseen:
+    moved, each = [*varied, *moving], prod(map(len, varied.values()))
+    sample = sample.needing([name for name in names if name not in moved], measure.known)
+    found = averages(measure, _cases(measure, sample, grid, list(strata), moved, each))
+    return found.reshape(len(found), -1, each)
+
+
+def _cases(
+    measure: Measure,
+    sample: Sample,
+    grid: pd.DataFrame,
+    strata: list[str],
+    moved: list[str],
+    each: int,
+) -> Iterator[tuple[Group, Rows]]:
+    """For each row of the grid, its stratum's rows with the moved columns set."""
+    design, unseen, column = measure.fit.model.design, set(), next(iter(moved), None)
+    tied = moved_levels.following(design, column) if column else {}
+    cells = {}
+    if column:
+        cells = moved_levels.moving_factors(design, column, [*moved, *tied], measure.known)
+    for first in range(0, len(grid), each):
+        group = sample.group({name: grid[name].iloc[first] for name in strata})
+        for k in range(first, first + each):
+            values = {name: grid[name].iloc[k] for name in moved}
+            rows = sample.coded(group, measure.parts, **values)
+            at = moved_levels.with_followers(values, column, tied) if column else {}
+            levels = {key: own.find(rows.levels[key], at) for key, own in cells.items()}
+            unseen |= {key for key in cells if levels[key].max() >= len(design.labels[key])}
+            yield group, replace(rows, levels=rows.levels | levels)
+    if names := sorted(name for name in design.spec.factors if design.spec.key(name) in unseen):
         warn(
-            f"With another {column}, some rows fall in levels of {joined(sorted(unseen))} that the "
+            f"With another {column}, some rows fall in levels of {joined(names)} that the "
             "data lack. Their effects are drawn as a new level's, which widens the interval."
         )
-    return means.reshape(len(means), -1, len(values))
-
-
-def _members(design: Design, stratum: Mapping[str, Any]) -> np.ndarray:
-    """The positions of the fitted rows that have these values."""
-    inside = np.ones(len(design.frame), dtype=bool)
-    for name, value in stratum.items():
-        codes, seen = pd.factorize(design.frame[name])
-        inside &= np.array([each == value or label(each) == label(value) for each in seen])[codes]
-    if not inside.any():
-        where = " and ".join(f"{name} = {label(value)}" for name, value in stratum.items())
-        raise BdpremError(
-            f'at="observed" averages over the fitted rows in each group of `by`, and none has '
-            f"{where}. Give `by` values that occur in the data, or leave `at` out."
-        )
-    return np.flatnonzero(inside)
