@@ -18,4 +18,5 @@ MAX_NESTING = 40
 MAX_UNPACKED_BYTES = 500_000_000  # one file, after gzip or a workbook's zip is undone
 MAX_FILE_ROWS = 2 * MAX_ROWS  # blank and dropped ones too
 MAX_FILE_CELLS = 50_000_000  # rows times columns, in one file
+MAX_COPIES = 1_000  # in one stack of imputed copies
 MAX_TASKS = 100_000  # in one batch

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,16 @@ class Regression:
 
     def __hash__(self) -> int:
         return hash(self.part)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A row of the table is still that very row in another process."""
+        if COEFFICIENTS.get(self.coefficients) is self:
+            return _of_the_table, (self.coefficients,)
+        return super().__reduce_ex__(protocol)
+
+
+def _of_the_table(coefficients: str) -> Regression:
+    return COEFFICIENTS[coefficients]
 
 
 MEAN = Regression(

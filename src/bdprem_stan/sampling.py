@@ -11,20 +11,22 @@ from typing import Any, Unpack
 
 from . import __version__
 from .engines import gibbs
-from .engines.choose import choose_engine, versions
+from .engines.choose import choose_engine, prepare, versions
 from .engines.memory import require_memory
 from .engines.posterior import Run
-from .engines.settings import STOPPING, Sampling, Settings
+from .engines.settings import STOPPING, Sampling, Settings, cores_for_fits, seed_after
 from .engines.stan import nuts
 from .errors import BdpremError, warn
 from .families import compose
 from .fit import diagnostics, truncation
 from .fit.error_share import prior_share
 from .fit.fit import Fit
+from .fit.pooled_fit import pooled_fit
 from .fit.robust.notices import effect_warnings
 from .fit.stopping import Stopping
 from .model.model import Model, check_recorded
 from .prior.prior import Prior
+from .processes import side_by_side
 from .regressions import REGRESSIONS
 from .runtime import one_blas_thread
 
@@ -71,18 +73,39 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
         )
     settings = checked_settings(model, sampling)
     with one_blas_thread():
-        fit = _gibbs(model, settings) if settings.engine == "gibbs" else _nuts(model, settings)
-        found = diagnostics.problems(fit.summary(), fit.posterior, fit.provenance)
-        if settings.engine != "gibbs" and (bounds := model.stan_likelihood.bounds) is not None:
-            mass, advice = truncation.check(model, bounds, fit.posterior, settings.seed)
-            fit.provenance["mass_beyond_bounds"] = mass
-            found += advice
-        found += effect_warnings(fit)
+        if model.imputation:
+            fit = _pooled(model, settings, cores_for_fits(sampling))
+        else:
+            fit = run_engine(model, settings)
+        found = [*fit.warnings, *effect_warnings(fit.copies[0])]
     for problem in found:
         warn(problem)
     if split := prior_share(fit):  # true of every such model, so it is not among the warnings
         warn(split.sentence)
     return replace(fit, warnings=tuple(found))
+
+
+@one_blas_thread()
+def run_engine(model: Model, settings: Settings) -> Fit:
+    """The fit of one data set, with the sampler's problems among its warnings but not yet given."""
+    fit = _gibbs(model, settings) if settings.engine == "gibbs" else _nuts(model, settings)
+    found = diagnostics.problems(fit.summary(), fit.posterior, fit.provenance)
+    if settings.engine != "gibbs" and (bounds := model.stan_likelihood.bounds) is not None:
+        mass, advice = truncation.check(model, bounds, fit.posterior, settings.seed)
+        fit.provenance["mass_beyond_bounds"] = mass
+        found += advice
+    return replace(fit, warnings=tuple(found))
+
+
+def _pooled(model: Model, settings: Settings, cores: int) -> Fit:
+    """Each imputed copy is fitted by itself, with the seeds that follow the fit's."""
+    prepare(settings.engine, model)
+    workers = min(cores, len(model.copies))
+    own = replace(settings, cores=cores // workers, progress=False)
+    tasks = [
+        (copy, replace(own, seed=seed_after(own.seed, k))) for k, copy in enumerate(model.copies)
+    ]
+    return pooled_fit(model, side_by_side(run_engine, tasks, workers, "Copies", settings.progress))
 
 
 def checked_settings(model: Model, sampling: Mapping[str, Any]) -> Settings:
@@ -158,6 +181,7 @@ def fit_bdprem(
     prior: Prior | str | None = None,
     missing: str = "drop",
     missing_codes: Any = None,
+    imputation: str | None = None,
     marginalize: str = "exact",
     z_max: int | None = None,
     **sampling: Unpack[Sampling],
@@ -178,6 +202,7 @@ def fit_bdprem(
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         marginalize: Sum the true counts out in "exact" closed form, or over a "truncated" support.
         z_max: The truncated support's bound for every row. By default each row gets its own.
         **sampling: The settings of `sample`, such as draws="auto" and `seed`.
@@ -201,6 +226,7 @@ def fit_bdprem(
         prior=prior,
         missing=missing,
         missing_codes=missing_codes,
+        imputation=imputation,
         marginalize=marginalize,
         z_max=z_max,
     )
@@ -217,6 +243,7 @@ def fit_prem(
     prior: Prior | str | None = None,
     missing: str = "drop",
     missing_codes: Any = None,
+    imputation: str | None = None,
     **sampling: Unpack[Sampling],
 ) -> Fit:
     """Fit the Poisson random effects model, which takes every report as true.
@@ -232,6 +259,7 @@ def fit_prem(
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         **sampling: The settings of `sample`, such as draws="auto" and `seed`.
 
     Examples:
@@ -246,6 +274,7 @@ def fit_prem(
         "subject": subject,
         "missing": missing,
         "missing_codes": missing_codes,
+        "imputation": imputation,
     }
     return sample(
         Model(data, formula, family="prem", dispersion=dispersion, prior=prior, **rows), **sampling
@@ -262,6 +291,7 @@ def fit_negbin(
     prior: Prior | str | None = None,
     missing: str = "drop",
     missing_codes: Any = None,
+    imputation: str | None = None,
     **sampling: Unpack[Sampling],
 ) -> Fit:
     """Fit the NB1 mixed model with the BDPREM's mean mu and variance mu (1 + 2 lambda).
@@ -275,6 +305,7 @@ def fit_negbin(
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         **sampling: The settings of `sample`, such as draws="auto" and `seed`.
 
     Examples:
@@ -289,6 +320,7 @@ def fit_negbin(
         "subject": subject,
         "missing": missing,
         "missing_codes": missing_codes,
+        "imputation": imputation,
     }
     model = Model(data, formula, family="negbin", reporting=reporting, prior=prior, **rows)
     return sample(model, **sampling)

@@ -111,6 +111,7 @@ def _read(folder: Folder) -> tuple[list[Task], Results]:
 def _estimates(tasks: list[Task], results: Results) -> pd.DataFrame:
     """A row for each parameter of those of the tasks that are done."""
     columns: dict[str, list[Any]] = {name: [] for name in ("task", "parameter", *_SUMMARY)}
+    fractions: list[float | None] = []  # of missing information, with imputed copies
     for task in tasks:
         if task.number in results:
             names = task.cell["parameters"]
@@ -118,7 +119,9 @@ def _estimates(tasks: list[Task], results: Results) -> pd.DataFrame:
             columns["parameter"] += names
             for name in _SUMMARY:
                 columns[name] += results[task.number]["summary"][name]
-    return pd.DataFrame(columns).astype({"task": int} | dict.fromkeys(_SUMMARY, float))
+            fractions += results[task.number]["summary"].get("fmi", [None] * len(names))
+    table = pd.DataFrame(columns).astype({"task": int} | dict.fromkeys(_SUMMARY, float))
+    return table.assign(fmi=pd.Series(fractions, dtype=float)) if any(fractions) else table
 
 
 def _tidy(folder: Folder, tasks: list[Task], results: Results) -> pd.DataFrame:

@@ -155,6 +155,8 @@ class _Planner:
             self.auto_engine = self.auto_engine or choose.choose_engine("auto")
             settings = settings | {"engine": self.auto_engine}
         engine = choose.choose_engine(settings["engine"])
+        if truth and "imputation" in settings:
+            raise BdpremError("A simulation takes one table. Give one copy, and drop imputation.")
         model = self.models.to_fit(settings, truth)
         _require_possible(model, settings, self.spec.outputs["compute"])
         source, matched = None, {}
@@ -190,6 +192,8 @@ def _require_possible(model: Model, settings: dict[str, Any], compute: list[str]
     sampler = Settings.from_keywords({k: v for k, v in settings.items() if k in SAMPLER_KEYS})
     if sampler.engine == "gibbs":
         gibbs.check(model, sampler)
+    if model.imputation and (refused := {"loo", "marginal_likelihood"}.intersection(compute)):
+        raise BdpremError(f"Imputed copies give no {min(refused)}. Take it out of compute.")
     if "true_counts" in compute and not model.composition.count.is_true:
         raise BdpremError(
             "The NB1 model has no true counts. Take true_counts out of compute, or give this "

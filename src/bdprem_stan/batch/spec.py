@@ -26,11 +26,11 @@ COMPUTE = ("summary", "true_counts", "marginal_likelihood", "loo")
 
 _TEXT, _WHOLE, _TABLE = (str,), (int,), (dict,)
 _OTHERS = list(REGRESSIONS)[1:]
-_PARTS = [*_OTHERS, "recorded", "heaping", "subject", "bands"]
+_PARTS = [*_OTHERS, "recorded", "heaping", "subject", "bands", "imputation"]
 MODEL_KEYS: Types = {
     "data": (str, dict),
     **dict.fromkeys(["formula", *_OTHERS, "family", "prior", "missing", "marginalize"], _TEXT),
-    **dict.fromkeys(["recorded", "subject"], _TEXT),
+    **dict.fromkeys(["recorded", "subject", "imputation"], _TEXT),
     "heaping": (list,),
     "z_max": _WHOLE,
     "missing_codes": (list, dict),

@@ -94,9 +94,11 @@ def _renaming(text: str) -> tuple[str, str | None]:
 
 def _hand_coded(fit: Fit, args: argparse.Namespace) -> Fit:
     from ..engines import gibbs
-    from ..engines.settings import LARGEST_SEED
+    from ..engines.settings import seed_after
+    from ..model.model import require_one_copy
     from ..sampling import sample
 
+    require_one_copy(fit.model, "A check of the sampler")
     gibbs.check_model(
         fit.model,
         "Fit it again with another --seed or --engine, or with a sampler of your own, and give "
@@ -106,7 +108,7 @@ def _hand_coded(fit: Fit, args: argparse.Namespace) -> Fit:
         warn("This fit is by the hand-coded sampler too, so only its convergence is checked.")
     settings = {name: getattr(args, name) for name in _SAMPLING}
     if args.seed is None:
-        settings["seed"] = (fit.provenance["seed"] + 1) % (LARGEST_SEED + 1)
+        settings["seed"] = seed_after(fit.provenance["seed"], 1)
     return sample(fit.model, engine="gibbs", **settings)
 
 

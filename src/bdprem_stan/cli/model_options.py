@@ -41,6 +41,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=A,B",
         help="numbers that mean missing in a column, or in all without COLUMN=; repeat for more",
     )
+    add("--imputation", metavar="COLUMN", help="the copy's number, in a stack of imputed copies")
     add("--marginalize", choices=["exact", "truncated"], default="exact")
     add("--z-max", type=int, metavar="N", help="the truncated sum's bound")
     add_data_options(parser)
@@ -54,6 +55,7 @@ def load_model(args: argparse.Namespace) -> tuple[pd.DataFrame, Model]:
     table, codes = load_data(args.file, args), _missing_codes(args.missing_code or [])
     names = ("family", *_OTHERS, "recorded", "heaping", "missing", "marginalize", "z_max")
     options = {name: getattr(args, name) for name in names} | {"missing_codes": codes}
+    options["imputation"] = args.imputation
     options["subject"] = None if args.wide else args.subject
     return table, apply_prior(lambda p: Model(table, args.formula, prior=p, **options), args.prior)
 

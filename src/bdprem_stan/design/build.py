@@ -15,6 +15,7 @@ from ..formulas.syntax import Node
 from ..tables import columns, label_meanings, read_for_model
 from ..tables.missing import codes_by_column, complete_rows, explain, is_absent
 from ..tables.places import has_places
+from ..tables.stacks import unnamed_stack
 from ..tables.value_labels import labels_of
 from . import answers, notices, paper, precision
 from .design import Design, assemble
@@ -103,6 +104,7 @@ def build_design(
     rows = table.loc[kept]
     shown = replace(design, frame=frame.set_axis(rows.index))
     found = [
+        *unnamed_stack(table),
         *losses,
         *variables.doubts,
         *label_notices(spec, rows, measured.intersection(names)),

@@ -18,6 +18,7 @@ _GB = 1e9
 def needs(model: Model, settings: Settings, draws: int) -> dict[str, float]:
     """Roughly the bytes for so many draws of the parameters and of the effects, and for work."""
     design, chains = model.design, settings.chains
+    held = 2 * len(model.copies) if model.imputation else 1  # pooling copies the draws
     effects = sum(design.levels(block) * len(block.terms) for block in design.rows.random)
     kept = 8 * effects + 4 * design.y.size * (settings.engine == "gibbs")
     parameters = len(model.parameter_names)
@@ -27,8 +28,8 @@ def needs(model: Model, settings: Settings, draws: int) -> dict[str, float]:
         cells += model.stan_likelihood.work(distinct_rows(design))
     stretch = min(VALUES_AT_ONCE, chains * draws * (effects + parameters))
     return {
-        "parameters": 40.0 * chains * draws * (parameters + 7),
-        "effects": float(chains * -(-draws // settings.thin_effects) * kept),
+        "parameters": 40.0 * held * chains * draws * (parameters + 7),
+        "effects": float(held * chains * -(-draws // settings.thin_effects) * kept),
         "work": cells * (100.0 + 16 * chains) + 48 * stretch,
     }
 

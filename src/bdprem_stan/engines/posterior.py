@@ -64,6 +64,15 @@ class Posterior:
         parameters, effects = ({k: v[chains, draws] for k, v in each.items()} for each in parts)
         return Posterior(parameters, effects)
 
+    def chains(self, which: slice) -> Posterior:
+        """All that some of the chains hold."""
+        parameters, effects, stats = (
+            {name: values[which] for name, values in each.items()}
+            for each in (self.parameters, self.effects, self.stats)
+        )
+        counts = None if self.true_counts is None else self.true_counts[which]
+        return Posterior(parameters, effects, stats, counts, self.thin_effects)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Posterior) or self.thin_effects != other.thin_effects:
             return False

@@ -19,7 +19,7 @@ LARGEST_SEED = 2**32 - 1
 STOPPING = {"ess": 400, "max_draws": 10_000}  # the settings of draws="auto", with their defaults
 _OF_A_MODEL = (
     *("formula", "recorded", "heaping", "subject", "prior", "missing", "missing_codes"),
-    *("marginalize", "z_max", *REGRESSIONS),
+    *("imputation", "marginalize", "z_max", *REGRESSIONS),
 )
 
 
@@ -133,6 +133,16 @@ class Settings:
             if name not in known:
                 raise BdpremError(_refusal(name, known))
         return cls(**{name: value for name, value in keywords.items() if value is not None})
+
+
+def seed_after(seed: int, steps: int) -> int:
+    """A later seed, which goes round to 0 after the largest."""
+    return (seed + steps) % (LARGEST_SEED + 1)
+
+
+def cores_for_fits(keywords: Mapping[str, Any]) -> int:
+    """The cores for several fits at once, which one fit's chains do not limit."""
+    return min(keywords.get("cores") or available_cores(), available_cores())
 
 
 def _refusal(name: str, known: list[str]) -> str:

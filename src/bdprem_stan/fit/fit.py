@@ -13,9 +13,10 @@ import pandas as pd
 
 from ..display import as_html
 from ..engines.posterior import Posterior
+from ..engines.settings import seed_after
 from ..errors import warn
 from ..model.model import Model
-from . import diagnostics, true_counts
+from . import diagnostics, pooling, true_counts
 from .intervals import describe, wants_draws
 from .single_rows import differences_called_error
 
@@ -59,17 +60,34 @@ class Fit:
         """
         return self.model.design.rows.flatten(self.posterior.parameters)
 
+    @property
+    def copies(self) -> tuple[Fit, ...]:
+        """The fit of each imputed copy, whose chains this one pools; or else this fit alone."""
+        if self.model.imputation is None:
+            return (self,)
+        shared = {key: each for key, each in self.provenance.items() if key != pooling.WORST}
+        return tuple(
+            Fit(model, draws, shared | {"seed": seed_after(shared["seed"], k)})
+            for k, (model, draws) in enumerate(pooling.by_copy(self.model, self.posterior))
+        )
+
     @cached_property
     def _convergence(self) -> dict[str, np.ndarray]:
-        return diagnostics.convergence(self.parameter_draws())
+        if before_thinning := self.provenance.get(pooling.WORST):
+            return {name: np.array(values) for name, values in before_thinning.items()}
+        return pooling.worst(diagnostics.convergence(f.parameter_draws()) for f in self.copies)
 
     @property
     def converged(self) -> bool:
         """Whether R-hat, the effective sample sizes and the divergences are all acceptable."""
-        return diagnostics.converged(self.summary(), self.posterior)
+        summary = self.summary()
+        return all(diagnostics.converged(summary, each.posterior) for each in self.copies)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean, SD, equal-tailed interval, effective sample sizes and R-hat.
+
+        With imputed copies, the last three are those of the worst copy, and `fmi` is the fraction
+        of missing information.
 
         Args:
             level: The probability of the equal-tailed intervals.
@@ -78,7 +96,10 @@ class Fit:
             >>> list(fit.summary(level=0.9).columns)
             ['mean', 'sd', 'lower', 'upper', 'ess_bulk', 'ess_tail', 'r_hat']
         """
-        columns = describe(self.parameter_draws(), level) | self._convergence
+        draws = self.parameter_draws()
+        columns = describe(draws, level) | self._convergence
+        if self.model.imputation:
+            columns["fmi"] = pooling.missing_information(draws, len(self.model.copies))
         return pd.DataFrame(columns, index=self.model.parameter_names)
 
     def true_counts(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -176,9 +197,10 @@ class Fit:
 
     def _shown(self) -> tuple[str, str, pd.DataFrame, list[str]]:
         """The title, the model, the summary and the warnings."""
-        chains, draws = self.posterior.shape
+        chains, draws = self.copies[0].posterior.shape
+        each = " for each copy" if self.model.imputation else ""
         title = (
-            f"{self.model.composition.title}: {chains} chains of {draws:,} draws by "
+            f"{self.model.composition.title}: {chains} chains of {draws:,} draws{each} by "
             f"{self.provenance['engine']}, seed {self.provenance['seed']}"
         )
         table = self.summary()

@@ -17,6 +17,7 @@ from ..errors import BdpremError, first_few, require_choice
 from ..families.population import Population
 from ..model.model import Model
 from ..tables.columns import name_rows
+from .pooling import by_copy
 
 KINDS = ("typical", "known", "new", "population")
 Subject = str | Mapping[str, str]
@@ -31,9 +32,13 @@ def row_blocks(rows: int, draws: int) -> Iterator[slice]:
 
 def fitted(model: Model, posterior: Posterior, which: Any = slice(None)) -> dict[str, np.ndarray]:
     """Each part's quantity in these rows of the design, as (chain, draw, row)."""
-    draws = posterior.aligned()
-    predictors = model.design.rows.take(which).predictors(draws.parameters | draws.effects)
-    return model.composition.quantities(predictors)
+    copies = [
+        each.design.rows.take(which).predictors(draws.parameters | draws.effects)
+        for each, draws in by_copy(model, posterior.aligned())
+    ]
+    if copies[1:]:
+        copies[0] = {part: np.concatenate([each[part] for each in copies]) for part in copies[0]}
+    return model.composition.quantities(copies[0])
 
 
 def kinds(design: Design, subject: Subject, allowed: Sequence[str] = KINDS) -> dict[str, str]:

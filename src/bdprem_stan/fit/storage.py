@@ -21,7 +21,7 @@ from ..model.model import Model
 from ..runtime import as_path, atomic_path, available_memory
 from .groups import from_groups, groups, renamed_factors
 
-# Version 3 can rename grouping factors. A fit that needs none renamed is written as version 2.
+# Version 3 can rename grouping factors and hold imputed copies. Any other fit is version 2.
 FORMAT_VERSION = 3
 _GROUP = "bdprem"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -46,7 +46,7 @@ def save(
     if renamed := renamed_factors(model.design.rows):
         record["renamed_factors"] = renamed
     packed = np.frombuffer(zlib.compress(json.dumps(record).encode(), 1), dtype=np.uint8)
-    version = FORMAT_VERSION if renamed else 2
+    version = FORMAT_VERSION if renamed or model.imputation else 2
     ours = xr.Dataset({"record": ("byte", packed)}, attrs={"format_version": version})
     tree = xr.DataTree.from_dict(groups(model, posterior) | {_GROUP: ours})
     # Through a Python file object HDF5 takes no locks, which fail on network file systems.

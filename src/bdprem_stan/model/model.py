@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..design import Design, build_design
+from ..design.copies import Copies, build_copies
+from ..design.notices.losses import dropped_rows
 from ..display import as_html
 from ..errors import BdpremError, require_choice, warn
 from ..families import Family, compose
@@ -34,6 +36,7 @@ class _Resolved(NamedTuple):
     design: Design
     prior: Prior
     notices: tuple[str, ...]
+    imputation: Copies | None = None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -56,6 +59,7 @@ class Model(ByValue):
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         marginalize: Sum the true counts out in "exact" closed form, or over a "truncated" support.
         z_max: The truncated support's bound for every row. By default each row gets its own.
 
@@ -71,6 +75,7 @@ class Model(ByValue):
     marginalize: str
     z_max: int | None
     notices: tuple[str, ...]
+    imputation: Copies | None
 
     def __init__(
         self,
@@ -88,11 +93,12 @@ class Model(ByValue):
         prior: Prior | str | None = None,
         missing: str = "drop",
         missing_codes: Any = None,
+        imputation: str | None = None,
         marginalize: str = "exact",
         z_max: int | None = None,
     ) -> None:
         if isinstance(data, _Resolved):
-            design, resolved, notices = data
+            design, resolved, notices, copies = data
         else:
             given = {
                 "reporting": reporting,
@@ -103,24 +109,25 @@ class Model(ByValue):
             asked = compose(family, [part for part, text in given.items() if text is not None])
             check_recorded(family, recorded)
             others = {part: given[part] for part in given if part in asked.regressions}
-            design = build_design(
-                data,
-                formula,
-                others,
+            build = partial(
+                build_design,
+                formula=formula,
+                others=others,
                 subject=subject,
                 heaping=heaping,
                 recorded=recorded,
                 missing=missing,
                 missing_codes=missing_codes,
             )
+            copies = None if imputation is None else build_copies(data, imputation, build)
+            design = copies.first if copies else build(data)
             require_possible(design, _composition(family, design))
             if design.dropped:
-                reasons = "; ".join(f"{count:,}: {why}" for why, count in design.dropped.items())
-                warn(f"Rows were dropped ({reasons}). The model uses the other {len(design.y):,}.")
+                warn(dropped_rows(design))
             for notice in design.notices:  # first, because they may explain an error in the prior
                 warn(notice)
-            _, resolved, notices = _resolve(design, prior)
-        self._set(design=design, family=family, prior=resolved, notices=notices)
+            _, resolved, notices, _ = _resolve(design, prior)
+        self._set(design=design, family=family, prior=resolved, notices=notices, imputation=copies)
         self._set(marginalize=marginalize, z_max=_checked_z_max(z_max, marginalize, self))
         if not isinstance(data, _Resolved):
             check_effort(design, self.composition, marginalize, self.z_max)
@@ -149,7 +156,15 @@ class Model(ByValue):
             >>> print(model.prior.table().loc["alpha[lbase]", "sd"])
             0.5
         """
-        return Model(_resolve(self.design, prior), **self._options)
+        resolved = _resolve(self.design, prior)._replace(imputation=self.imputation)
+        return Model(resolved, **self._options)
+
+    @cached_property
+    def copies(self) -> tuple[Model, ...]:
+        """A model of each imputed copy, all with one coding and one prior; or else this alone."""
+        if self.imputation is None:
+            return (self,)
+        return tuple(map(self.with_design, self.imputation.designs.values()))
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -220,6 +235,7 @@ class Model(ByValue):
         """
         from ..programs.pilot import pilot
 
+        require_one_copy(self, "A Stan program", "model")
         by_row = readable_data(self.design, self.prior, self._bounds())
         if readable:
             return by_row
@@ -255,7 +271,8 @@ class Model(ByValue):
         )
         multiples = ", ".join(map(str, self.design.spec.heaping))
         heaping = [f"Heaping: on multiples of {multiples}"] if multiples else []
-        return "\n".join([*formulas, *heaping, self.design.describe()])
+        copies = [self.imputation.describe()] if self.imputation else []
+        return "\n".join([*formulas, *heaping, self.design.describe(), *copies])
 
     def to_record(self) -> dict[str, Any]:
         """The model as plain lists, numbers and text, as a saved fit holds it.
@@ -265,6 +282,8 @@ class Model(ByValue):
             'bdprem'
         """
         parts = {"design": self.design.to_record(), "prior": self.prior.to_record()}
+        if self.imputation:
+            parts["imputation"] = self.imputation.to_record()
         return parts | self._options | {"notices": list(self.notices)}
 
     @classmethod
@@ -280,7 +299,26 @@ class Model(ByValue):
         """
         design, prior = Design.from_record(record["design"]), Prior.from_record(record["prior"])
         options = {name: record[name] for name in ("family", "marginalize", "z_max")}
-        return cls(_Resolved(design, prior, tuple(record["notices"])), **options)
+        copies = (
+            Copies.from_record(record["imputation"], design) if "imputation" in record else None
+        )
+        return cls(_Resolved(design, prior, tuple(record["notices"]), copies), **options)
+
+
+def redesigned(model: Model, change: Callable[[Design], Design]) -> Model:
+    """The same model and prior, with one change made to its design or to each imputed copy's."""
+    copies = model.imputation and model.imputation.changed(change)
+    design = copies.first if copies else change(model.design)
+    return Model(_Resolved(design, model.prior, model.notices, copies), **model._options)
+
+
+def require_one_copy(model: Model, purpose: str, whose: str = "fit") -> None:
+    """Refuse a stack of imputed copies, for what has no pooled form."""
+    if model.imputation:
+        raise BdpremError(
+            f"{purpose} takes one data set, and this {whose} is of {len(model.copies):,} imputed "
+            f"copies. Give it one at a time, as {whose}.copies[0], and see whether they agree."
+        )
 
 
 def check_recorded(family: str, recorded: object) -> None:

@@ -183,6 +183,9 @@ def comparison(fits: Mapping[str, Fit], cores: int | None) -> Iterator[Block]:
         return
     from ..analysis.evidence.comparison import compare
 
+    if any(fit.model.imputation for fit in fits.values()):
+        yield Text("A fit to imputed copies is compared on its first copy alone.", "note")
+    fits = {name: fit.copies[0] for name, fit in fits.items()}
     reference = next(iter(fits))
     with warnings.catch_warnings(record=True, action="always", category=BdpremWarning) as caught:
         table = compare(fits, reference=reference, cores=cores).loc[list(fits)]

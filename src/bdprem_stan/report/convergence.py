@@ -55,10 +55,14 @@ def _overview(fits: Mapping[str, Fit]) -> Table:
             "Divergences": EMPTY if diverging is None else f"{int(diverging.sum()):,}",
         }
     frame = pd.DataFrame.from_dict(rows, orient="index").replace("nan", EMPTY).rename_axis("Fit")
-    return Table("The worst diagnostics among the coefficients and variances.", frame)
+    copies = any(fit.model.imputation for fit in fits.values())
+    within = " R-hat and ESS are judged within each imputed copy." if copies else ""
+    return Table(f"The worst diagnostics among the coefficients and variances.{within}", frame)
 
 
 def _traces(name: str, fit: Fit, most: int) -> Picture:
+    if fit.model.imputation:  # the chains of different copies are not meant to agree
+        fit, name = fit.copies[0], f"{name}, in its first imputed copy"
     parameters = slowest(fit, most)
     return picture(
         f"{name}: the chains of the parameters that mix least well.",

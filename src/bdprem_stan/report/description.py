@@ -15,7 +15,8 @@ from ..design.rows import SUBJECT
 from ..design.rows import Block as Effects
 from ..errors import joined
 from ..fit.fit import Fit
-from . import answers
+from ..fit.pooling import WORST
+from . import answers, imputed
 from .blocks import EMPTY, MINUS, Block, Table, Text, number
 from .units import are_subjects, unit
 
@@ -75,6 +76,7 @@ def model(fits: Mapping[str, Fit]) -> Iterator[Block]:
             yield from answers.bands(design)
         last_rows = design.rows_digest
         yield Text(" ".join([*_effects_in_words(design), *_terms_in_words(design)]))
+    yield from imputed.copies(fits)
 
 
 def _effects_in_words(design: Design) -> Iterator[str]:
@@ -177,5 +179,5 @@ def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, value in record.items():
         if isinstance(value, Mapping):
             value = ", ".join(f"{name} {each}" for name, each in value.items() if each is not None)
-        if value is not None:
+        if value is not None and key != WORST:
             yield key.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value)

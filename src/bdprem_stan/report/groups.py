@@ -11,6 +11,7 @@ import pandas as pd
 from .. import plots
 from ..analysis.effects.group_effects import group_effects
 from ..fit.fit import Fit
+from ..model.model import redesigned
 from .blocks import Block, Text, first_having, picture
 from .effects import ratio_table
 from .units import units
@@ -41,8 +42,8 @@ def _numbered(fit: Fit, factor: str) -> Fit:
     design = fit.model.design
     medians = group_effects(fit, factor)["median"].to_numpy()[: len(design.labels[factor])]
     ranks = tuple(f"#{k + 1}" for k in np.argsort(np.argsort(medians, kind="stable")))
-    design = replace(design, labels=design.labels | {factor: ranks})
-    return replace(fit, model=fit.model.with_design(design))
+    labels = design.labels | {factor: ranks}
+    return replace(fit, model=redesigned(fit.model, lambda each: replace(each, labels=labels)))
 
 
 def _factor(fit: Fit, factor: str) -> Iterator[Block]:

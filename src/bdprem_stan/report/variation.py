@@ -94,7 +94,7 @@ def _variances(fit: Fit) -> Variances:
     for factor in filter(None, design.rows.factors):
         sources[factor] = 3, f"Between levels of {factor}"
         sources[f"bias|{factor}"] = 7, f"Bias that differs by {factor}"
-    return {sources[name]: each for name, each in source_draws(fit, design.rows).items()}
+    return {sources[name]: each for name, each in source_draws(fit).items()}
 
 
 def _excess(fit: Fit, variances: Variances) -> str | None:

@@ -17,6 +17,7 @@ from . import read_for_model
 from .columns import distinct_labels, fold, is_category, label, locate, name_cells
 from .label_meanings import meaning
 from .places import has_places, mark_places
+from .stacks import copy_of_each_row
 from .value_labels import EITHER, attach, attach_by_visit, labels_of
 
 
@@ -121,12 +122,14 @@ def _is_list(value: Any) -> bool:
 
 
 def _with_subject(kept: pd.DataFrame, subject: str | None) -> pd.DataFrame:
+    copy = copy_of_each_row(kept)  # in a stack of imputed copies, each has every subject
     if subject is None and "subject" not in map(fold, kept.columns):
         kept = kept.copy()
-        kept.insert(0, "subject", np.arange(1, len(kept) + 1))
+        kept.insert(0, "subject", pd.Series(copy).groupby(copy).cumcount().to_numpy() + 1)
         return kept
     ids = kept.iloc[:, locate(kept, subject or "subject")]
-    repeated = (ids.duplicated(keep=False) & ids.notna()).to_numpy()
+    pairs = pd.DataFrame({"copy": copy, "subject": ids.array})
+    repeated = pairs.duplicated(keep=False).to_numpy() & ids.notna().to_numpy()
     if repeated.any():
         raise BdpremError(
             f"Wide data have one row a subject, but {ids.name!r} repeats: "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, Unpack
 
@@ -17,7 +18,7 @@ from ...errors import BdpremError, first_few, quietly, warn
 from ...fit import diagnostics, true_counts
 from ...fit.fit import Fit
 from ...fit.intervals import tails
-from ...model.model import Model
+from ...model.model import Model, redesigned
 from ...prior.identification import require_identified, unmatched_bias
 from ...sampling import sample
 from ..evidence.refit import settings_like
@@ -140,7 +141,7 @@ def check_true_counts(
     estimates, unsettled = np.zeros((3, len(fold))), []
     for k in np.unique(fold[fold > 0]):
         with quietly():
-            refit = sample(model.with_design(_hiding(design, fold == k)), **settings)
+            refit = sample(redesigned(model, partial(_hiding, hidden=fold == k)), **settings)
         rows = np.flatnonzero(fold == k)
         estimates[:, rows] = true_counts.estimates(refit.model, refit.posterior, rows, seed, level)
         mixed = (refit.summary()["r_hat"] <= _LARGEST_R_HAT).all()
@@ -156,7 +157,7 @@ def check_true_counts(
 
 
 def _settings(fit: Fit, changed: Sampling) -> dict[str, Any]:
-    chains, draws = fit.posterior.shape
+    chains, draws = fit.copies[0].posterior.shape
     modest = {"chains": min(chains, _CHAINS), "draws": min(draws, _DRAWS), "thin_effects": 1}
     given: Any = modest | {name: value for name, value in changed.items() if value is not None}
     return settings_like(fit, given)

@@ -22,6 +22,15 @@ def simulated(
     The true counts are drawn afresh even on rows with a record, because those rows may have been
     chosen for their reports.
     """
+    copies = fit.copies
+    for k, copy in enumerate(copies):
+        if share := len(range(k, replicates, len(copies))):
+            yield from _simulated(copy, subject, share, rng)
+
+
+def _simulated(
+    fit: Fit, subject: Subject, replicates: int, rng: np.random.Generator
+) -> Iterator[tuple[Values, np.ndarray]]:
     design, draws = fit.model.design, fit.posterior.aligned()
     kind = kinds(design, subject, ("known", "new"))
     new = [block for block in design.rows.random if kind[str(block.factor)] == "new"]

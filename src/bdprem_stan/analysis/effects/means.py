@@ -75,12 +75,12 @@ def means(
     """
     tails(level)
     as_draws, measure = wants_draws(draws), Measure.of(fit, quantity, subject, at_least)
-    design = fit.model.design
-    sample = Sample.of(design, at, weights)
-    sample = sample.needing(design.spec.covariates(measure.parts), measure.known)
-    index, members = _groups(sample, by)
-    groups = (sample.group_of(each) for each in members)
-    found = averages(measure, ((each, sample.coded(each, measure.parts)) for each in groups))
+    sample = Sample.of(fit.model.design, at, weights)
+    copies = [_of_groups(*each, by) for each in sample.by_copy(measure)]
+    index, members, _ = copies[0]
+    if not all(each[0].equals(index) for each in copies):
+        raise BdpremError("The imputed copies do not all have the same groups of `by`. Merge some.")
+    found = np.concatenate([each[2] for each in copies])
     if as_draws:
         return draws_frame(found, index)
     mean, ends = stable_mean(found[None]), median_and_interval(found[None], level)
@@ -90,6 +90,17 @@ def means(
     table = pd.DataFrame(columns, index).assign(rows=[len(each) for each in members])
     table.attrs = {"measure": measure.title, "at_least": measure.at_least, "level": level}
     return table
+
+
+def _of_groups(
+    measure: Measure, sample: Sample, by: Any
+) -> tuple[pd.Index, list[np.ndarray], np.ndarray]:
+    """What `_groups` gives, and the draws of each group's average."""
+    sample = sample.needing(sample.design.spec.covariates(measure.parts), measure.known)
+    index, members = _groups(sample, by)
+    groups = (sample.group_of(each) for each in members)
+    cases = ((each, sample.coded(each, measure.parts)) for each in groups)
+    return index, members, averages(measure, cases)
 
 
 def _groups(sample: Sample, by: Any) -> tuple[pd.Index, list[np.ndarray]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from ...families.distinct import distinct
 from ...tables import column_names, columns, read_for_model
 from ...tables.missing import complete_rows
 from ...tables.weights import to_weights
-from .averages import Group
+from .averages import Group, Measure
 
 OBSERVED = "observed"
 
@@ -64,6 +64,15 @@ class Sample:
     def title(self) -> str:
         """What a result's `.attrs["at"]` says."""
         return OBSERVED if self.is_fitted else f"a frame of {len(self.frame):,} rows"
+
+    def by_copy(self, measure: Measure) -> Iterator[tuple[Measure, Sample]]:
+        """Each imputed copy's draws with its own fitted rows. Other rows serve all the draws."""
+        if not (self.is_fitted and measure.fit.model.imputation):
+            yield measure, self
+            return
+        for fit in measure.fit.copies:
+            design = fit.model.design
+            yield replace(measure, fit=fit), replace(self, design=design, frame=design.frame)
 
     def column(self, name: object) -> str:
         """One of its columns, as the model spells it if the model has it."""

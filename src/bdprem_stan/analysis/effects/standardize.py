@@ -42,8 +42,11 @@ def standardized_means(
         warn(notice.removesuffix(" If not, give it a value in at=."))
 
     moved, each = [*varied, *moving], prod(map(len, varied.values()))
-    sample = sample.needing([name for name in names if name not in moved], measure.known)
-    found = averages(measure, _cases(measure, sample, grid, list(strata), moved, each))
+    copies = []
+    for own, rows in sample.by_copy(measure):
+        rows = rows.needing([name for name in names if name not in moved], own.known)
+        copies.append(averages(own, _cases(own, rows, grid, list(strata), moved, each)))
+    found = np.concatenate(copies)
     return found.reshape(len(found), -1, each)
 
 

@@ -11,6 +11,7 @@ from ...engines.settings import Settings
 from ...errors import BdpremError, warn
 from ...fit import truncation
 from ...fit.fit import Fit
+from ...model.model import require_one_copy
 
 DEFAULT_DRAWS, FEWEST_DRAWS = 4000, 100
 
@@ -29,6 +30,7 @@ def take(points: Points, which: Any) -> Points:
 
 def settings_for(fit: Fit, seed: int | None, cores: int | None, progress: bool) -> Settings:
     """The checked seed, cores and progress, with the fit's seed as the default."""
+    require_one_copy(fit.model, "The likelihood behind loo, compare and to_arviz")
     seed = fit.provenance["seed"] if seed is None else seed
     return Settings.from_keywords({"seed": seed, "cores": cores, "progress": progress})
 

@@ -14,6 +14,7 @@ from ...design.subjects import find_subjects
 from ...engines.settings import STOPPING, Sampling
 from ...errors import BdpremError, first_few, warn
 from ...fit.fit import Fit
+from ...model.model import redesigned
 from ...sampling import sample
 from ..fits import require_fit
 
@@ -49,13 +50,14 @@ def refit_without(fit: Fit, subjects: Any, **sampling: Unpack[Sampling]) -> Fit:
     if not kept.any():
         raise BdpremError("Leaving out these subjects would leave no rows. Choose fewer.")
     dropped = design.dropped | {_REASON: design.dropped.get(_REASON, 0) + int((~kept).sum())}
-    smaller = replace(design.take(kept), dropped=dropped)
+    smaller = design.take(kept)
     if lost := [term for term in _unidentified(smaller) if term not in _unidentified(design)]:
         warn(
             f"Without these subjects the data cannot tell {first_few(lost)} apart from the other "
             "terms or from zero, so the refit's estimates of them rest on the prior."
         )
-    return sample(fit.model.with_design(smaller), **settings_like(fit, sampling))
+    model = redesigned(fit.model, lambda each: replace(each.take(kept), dropped=dropped))
+    return sample(model, **settings_like(fit, sampling))
 
 
 def _unidentified(design: Design) -> list[str]:

@@ -13,6 +13,7 @@ import pandas as pd
 from ...design import Design
 from ...errors import BdpremError, warn
 from ...fit.fit import Fit
+from ...model.model import require_one_copy
 from ...runtime import available_memory
 from ...tables import columns, read_for_model
 from ...tables.missing import is_absent
@@ -58,6 +59,7 @@ def impute_true_counts(
         (1180, [1, 2, 3, 4, 5])
     """
     require_fit(fit)
+    require_one_copy(fit.model, "impute_true_counts")
     fit.model.composition.require_true_counts()
     design, draws = fit.model.design, fit.posterior.aligned()
     if not isinstance(m, Integral) or isinstance(m, bool) or not 1 <= m <= draws.size:

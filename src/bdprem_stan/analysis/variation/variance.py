@@ -60,7 +60,7 @@ def decompose_variance(fit: Fit, new_data: Any = None, *, level: float = 0.95) -
     require_fit(fit)
     tails(level)
     rows = _rows(fit, new_data)
-    sums: dict[str, Any] = source_draws(fit, rows)
+    sums: dict[str, Any] = source_draws(fit, None if new_data is None else rows)
     total = sum(sums.values())
     draws = np.concatenate([*sums.values(), total], axis=-1)
     share, draws = describe(draws / total, level), draws / len(rows.index)
@@ -92,8 +92,11 @@ def _renamed(design: Design, sources: list[str]) -> list[str]:
     return [names.get(source, source) for source in sources]
 
 
-def source_draws(fit: Fit, rows: Rows) -> dict[str, np.ndarray]:
-    """Each source's variance summed over the rows, as (chain, draw, 1)."""
+def source_draws(fit: Fit, rows: Rows | None = None) -> dict[str, np.ndarray]:
+    """Each source's variance summed over these rows or the fitted ones, as (chain, draw, 1)."""
+    if rows is None:
+        copies = [source_draws(each, each.model.design.rows) for each in fit.copies]
+        return {name: np.concatenate([each[name] for each in copies]) for name in copies[0]}
     sums: dict[str, Any] = {}
     for block in row_blocks(len(rows.index), fit.posterior.size * _NODES_HELD):
         for name, each in _sources(fit, rows.take(block))[1].items():

@@ -10,9 +10,20 @@ import pandas as pd
 from ...errors import first_few
 from ...tables.columns import distinct_labels, locate
 from ...tables.missing import complete_rows, explain, is_absent
+from ..design import Design
 from ..recipe import Recipe
 
 _FEW = 20  # a column with more values may be a measurement or an identifier
+
+
+def dropped_rows(design: Design) -> str:
+    """How many rows were dropped and why, and the way to keep those that lack only a covariate."""
+    reasons = "; ".join(f"{count:,}: {why}" for why, count in design.dropped.items())
+    text = f"Rows were dropped ({reasons}). The model uses the other {len(design.y):,}."
+    lacking = {why.removeprefix("missing ").removeprefix("code in ") for why in design.dropped}
+    if lacking.isdisjoint(design.spec.covariates()):
+        return text
+    return f"{text} To keep rows that lack a covariate, impute it: see `imputation` in the manual."
 
 
 def lost_values(
