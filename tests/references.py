@@ -1,9 +1,15 @@
 """The models whose posteriors reference.json holds, found by quadrature with no MCMC."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 from oracles import REFERENCE
+from reporting_fits import validated
 
 from bdprem_stan import Model, datasets, priors
+
+REPORTING = json.loads((Path(__file__).parent / "reporting_posteriors.json").read_text())
 
 
 def in_bands(data, starts):
@@ -34,6 +40,16 @@ def reference_model(name, family, **options):
     )
     reporting = None if family == "prem" else case.get("reporting")
     return Model(data, case["formula"], family=family, reporting=reporting, prior=prior, **options)
+
+
+def reporting_model(name):
+    case, normals = REPORTING[name], {}
+    for block, _, term in (row.rstrip("]").partition("[") for row in case["posterior"]):
+        if term:
+            normals.setdefault(block, {})[term] = (0, 2.5 if block == "alpha" else 2)
+    prior = priors.normal(**normals, D_beta=priors.inverse_gamma(3, 2))
+    data = validated() if name == "validated" else datasets.epilepsy()
+    return Model(data, case["formula"], prior=prior, **case["options"])
 
 
 def assert_matches_reference(fit, name):

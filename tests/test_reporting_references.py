@@ -1,34 +1,24 @@
 """Dispersion, bias, false reports and records against posteriors found with no MCMC."""
 
-import json
 from functools import cache
-from pathlib import Path
 
 import pytest
-from references import assert_matches
+from references import REPORTING, assert_matches, reporting_model
 from reporting_fits import validated
 
-from bdprem_stan import datasets, fit_bdprem, log_marginal_likelihood, priors
+from bdprem_stan import log_marginal_likelihood, sample
 
-REFERENCE = json.loads((Path(__file__).parent / "reporting_posteriors.json").read_text())
-DATA = {"epil_dispersed": datasets.epilepsy, "validated": validated}
 pytestmark = pytest.mark.filterwarnings("ignore:Without records")
 
 
 @cache
 def reference_fit(name):
-    case, normals = REFERENCE[name], {}
-    for block, _, term in (row.rstrip("]").partition("[") for row in case["posterior"]):
-        if term:
-            normals.setdefault(block, {})[term] = (0, 2.5 if block == "alpha" else 2)
-    prior = priors.normal(**normals, D_beta=priors.inverse_gamma(3, 2))
-    options = case["options"] | {"engine": "stanli", "seed": 1}
-    return fit_bdprem(DATA[name](), case["formula"], prior=prior, **options)
+    return sample(reporting_model(name), engine="stanli", seed=1)
 
 
-@pytest.mark.parametrize("name", DATA)
+@pytest.mark.parametrize("name", ["epil_dispersed", "validated"])
 def test_the_posterior_and_the_marginal_likelihood_match_the_reference(name):
-    fit, case = reference_fit(name), REFERENCE[name]
+    fit, case = reference_fit(name), REPORTING[name]
     assert_matches(fit, {row: case["posterior"][row] for row in fit.model.parameter_names}, name)
     assert set(fit.model.parameter_names) == set(case["posterior"])
     found = log_marginal_likelihood(fit)

@@ -10,11 +10,11 @@ from importlib.metadata import version
 from typing import Any, Unpack
 
 from . import __version__
-from .engines import gibbs
+from .engines import gibbs, quadrature
 from .engines.choose import choose_engine, prepare, versions
 from .engines.memory import require_memory
 from .engines.posterior import Run
-from .engines.settings import STOPPING, Sampling, Settings, cores_for_fits, seed_after
+from .engines.settings import STAN_ENGINES, STOPPING, Sampling, Settings, cores_for_fits, seed_after
 from .engines.stan import nuts
 from .errors import BdpremError, warn
 from .families import compose
@@ -44,8 +44,9 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
         model: The model, with its data and its prior.
 
     Keyword Args:
-        engine: "auto" (CmdStan where it can compile, else "stanli"), "cmdstan", "stanli", or
-            "gibbs", the paper's hand-coded sampler.
+        engine: "auto" (CmdStan where it can compile, else "stanli"), "cmdstan", "stanli",
+            "quadrature", which integrates the subjects' effects out and is far quicker for a large
+            study with one grouping factor, or "gibbs", the paper's hand-coded sampler.
         chains: The number of independent runs of the sampler, 4 by default.
         draws: "auto" samples until every row of the summary has an R-hat of at most 1.01, and a
             bulk and a tail ESS of at least `ess`. A number, 1000 by default, is the draws kept
@@ -88,9 +89,9 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
 @one_blas_thread()
 def run_engine(model: Model, settings: Settings) -> Fit:
     """The fit of one data set, with the sampler's problems among its warnings but not yet given."""
-    fit = _gibbs(model, settings) if settings.engine == "gibbs" else _nuts(model, settings)
+    fit = {"gibbs": _gibbs, "quadrature": _quadrature}.get(settings.engine, _nuts)(model, settings)
     found = diagnostics.problems(fit.summary(), fit.posterior, fit.provenance)
-    if settings.engine != "gibbs" and (bounds := model.stan_likelihood.bounds) is not None:
+    if settings.engine in STAN_ENGINES and (bounds := model.stan_likelihood.bounds) is not None:
         mass, advice = truncation.check(model, bounds, fit.posterior, settings.seed)
         fit.provenance["mass_beyond_bounds"] = mass
         found += advice
@@ -114,6 +115,8 @@ def checked_settings(model: Model, sampling: Mapping[str, Any]) -> Settings:
     settings = replace(settings, engine=choose_engine(settings.engine))
     if settings.engine == "gibbs":
         gibbs.check(model, settings)
+    if settings.engine == "quadrature":
+        quadrature.check(model, settings)
     require_memory(model, settings)
     return settings
 
@@ -122,6 +125,15 @@ def _gibbs(model: Model, settings: Settings) -> Fit:
     if model.z_max is not None:
         warn("The hand-coded sampler draws the true counts with no bound, so z_max is not used.")
     return _fit(model, settings, gibbs.run(model, settings))
+
+
+def _quadrature(model: Model, settings: Settings) -> Fit:
+    if model.z_max is not None:
+        warn("The quadrature engine sums over the true counts with no bound, so z_max is not used.")
+    stopping = Stopping(model, settings)
+    fit = _fit(model, settings, quadrature.run(model, settings, stopping))
+    fit.provenance.update({"stopped_by": stopping.reason} if settings.is_auto else {})
+    return fit
 
 
 def _nuts(model: Model, settings: Settings) -> Fit:
@@ -162,7 +174,7 @@ def _fit(model: Model, settings: Settings, run: Run) -> Fit:
         "platform": f"{platform.system()} {platform.machine()}",
         "data_sha256": model.design.digest,
     }
-    if settings.engine != "gibbs":
+    if settings.engine in STAN_ENGINES:
         provenance["program_sha256"] = hashlib.sha256(model.stan_code().encode()).hexdigest()
     return Fit(model, run.posterior, provenance | details)
 

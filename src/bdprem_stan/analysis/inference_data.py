@@ -10,6 +10,7 @@ import xarray as xr
 from ..distributions.arguments import generator
 from ..engines.optional import lacks
 from ..engines.posterior import Posterior
+from ..engines.quadrature.points import Points
 from ..errors import BdpremError, require_choice
 from ..fit.fit import Fit
 from ..fit.groups import for_arviz, groups
@@ -17,8 +18,8 @@ from ..fit.predictors import fitted, new_effects, row_blocks
 from ..priors.draws import draw_prior
 from ..runtime import available_memory, one_blas_thread, progress_bar
 from .checks.replicates import Writer
-from .evidence.integrated import IntegratedLikelihood
-from .evidence.points import DEFAULT_DRAWS, Points, choose_draws, settings_for
+from .evidence.integrated import by_group, integrated_likelihood
+from .evidence.points import DEFAULT_DRAWS, choose_draws, settings_for
 from .fits import require_fit
 
 
@@ -117,8 +118,8 @@ def _log_likelihood(fit: Fit, points: Points, cores: int, progress: bool) -> np.
     subjects = np.arange(len(fit.model.design.subjects))
     values, done = np.empty((len(points["alpha"]), len(subjects))), 0
     with progress_bar("Log likelihood", len(subjects), progress) as report:
-        likelihood = IntegratedLikelihood(fit.model, points, cores)
-        for block in likelihood.by_group(points, subjects, report):
+        likelihood = integrated_likelihood(fit.model, points, cores)
+        for block in by_group(likelihood, points, subjects, report):
             values[:, done : done + block.shape[1]] = block
             done += block.shape[1]
     return values

@@ -36,7 +36,7 @@ RESULTS = (SAVED, "report.html", *(f"{name}.csv" for name in _TABLES))
 def add_sampling_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `fit_and_write` reads."""
     add = parser.add_argument_group("sampling").add_argument
-    add("--engine", choices=["auto", "cmdstan", "stanli", "gibbs"])
+    add("--engine", choices=["auto", "cmdstan", "stanli", "quadrature", "gibbs"])
     add(
         "--draws",
         type=_draws,

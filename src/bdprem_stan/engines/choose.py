@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 from ..errors import BdpremError, require_choice
 from ..model.model import Model
-from .optional import require
+from .optional import lacks, require
 from .settings import ENGINES
 from .stan import cmdstan
 
@@ -38,4 +38,6 @@ def versions(engine: str) -> dict[str, str]:
     """The versions of the software that does an engine's sampling."""
     if engine == "cmdstan":
         return {"cmdstan": cmdstan.version(), "cmdstanpy": version("cmdstanpy")}
+    if engine == "quadrature":
+        return {} if lacks("numba") else {"numba": version("numba")}
     return {_LIBRARIES[engine]: version(_LIBRARIES[engine])}

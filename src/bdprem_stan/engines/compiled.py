@@ -33,6 +33,11 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
+def compiled_arithmetic(function: Function) -> Function:
+    """The same, where a product and a sum may be fused into one rounding."""
+    return _compile(function, fastmath={"contract"})
+
+
 def compiled_inside(function: Function) -> Function:
     """The same for a function that only compiled code may call, which is quicker to compile."""
     return _compile(function, no_cpython_wrapper=True)

@@ -61,7 +61,8 @@ _ADVICE = {
     "target_accept target_accept_prob": "Write {adapt_delta=0.95}.",
     "control": "Give each setting by itself, as {adapt_delta=0.95} or {max_treedepth=12}.",
     "backend nuts_sampler inference_method algorithm method sampler": (
-        'Every fit is by MCMC. Choose the sampler with {engine="stanli"}, "cmdstan" or "gibbs".'
+        'Every fit is by MCMC. Choose the sampler with {engine="stanli"}, "cmdstan", '
+        '"quadrature" or "gibbs".'
     ),
     "reml nagq optimizer maxiter": "Every fit is by MCMC, which has no such setting. Leave it out.",
     "init inits initvals start start_params": (

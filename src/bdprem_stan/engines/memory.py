@@ -24,7 +24,9 @@ def needs(model: Model, settings: Settings, draws: int) -> dict[str, float]:
     parameters = len(model.parameter_names)
     # The data pass through JSON once; then each chain has its own values and derivatives.
     cells: float = (design.y.size + effects) * (parameters + 20)
-    if settings.engine != "gibbs":
+    if settings.engine == "quadrature":  # it holds a few copies of the rows, and no derivatives
+        cells /= 8
+    elif settings.engine != "gibbs":
         cells += model.stan_likelihood.work(distinct_rows(design))
     stretch = min(VALUES_AT_ONCE, chains * draws * (effects + parameters))
     return {

@@ -14,7 +14,8 @@ from ..regressions import REGRESSIONS
 from ..runtime import available_cores
 from .keywords import advice_for
 
-ENGINES = ("auto", "cmdstan", "stanli", "gibbs")
+ENGINES = ("auto", "cmdstan", "stanli", "quadrature", "gibbs")
+STAN_ENGINES = ("cmdstan", "stanli")
 LARGEST_SEED = 2**32 - 1
 STOPPING = {"ess": 400, "max_draws": 10_000}  # the settings of draws="auto", with their defaults
 _OF_A_MODEL = (
@@ -26,7 +27,7 @@ _OF_A_MODEL = (
 class Options(TypedDict, total=False):
     """The sampler's settings as keywords, but for those below. `sample` describes them."""
 
-    engine: Literal["auto", "cmdstan", "stanli", "gibbs"] | None
+    engine: Literal["auto", "cmdstan", "stanli", "quadrature", "gibbs"] | None
     chains: int | None
     warmup: int | None
     cores: int | None
@@ -96,7 +97,8 @@ class Settings:
         if delta is not None and not (isinstance(delta, Real) and 0 < delta < 1):
             raise BdpremError(f"adapt_delta must lie between 0 and 1, such as 0.95; got {delta!r}.")
         object.__setattr__(self, "adapt_delta", None if delta is None else float(delta))
-        object.__setattr__(self, "cores", min(self.cores, self.chains, available_cores()))
+        useful = self.cores if self.engine == "quadrature" else self.chains
+        object.__setattr__(self, "cores", min(self.cores, useful, available_cores()))
 
     def _settle_stopping(self) -> None:
         for name, default in STOPPING.items():

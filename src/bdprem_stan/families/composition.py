@@ -70,7 +70,6 @@ class Likelihood(ABC):
     """The probability of some rows' reports, as a function of their linear predictors."""
 
     y: np.ndarray  # the reports, or the lower ends of their bands
-    product_form: str | None = None  # the closed form, if any, that the compiled quadrature has
 
     @abstractmethod
     def __call__(self, logs: Values) -> np.ndarray:

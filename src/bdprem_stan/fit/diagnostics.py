@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..engines.optional import lacks
 from ..engines.posterior import Posterior
+from ..engines.quadrature.trust import doubts
 from ..errors import first_few
 
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
@@ -66,14 +67,15 @@ def divergences(posterior: Posterior) -> tuple[int, bool]:
     return int(diverging.sum()), bool(diverging.mean() > STRAY_DIVERGENCES)
 
 
-def converged(summary: pd.DataFrame, posterior: Posterior) -> bool:
+def converged(summary: pd.DataFrame, posterior: Posterior, provenance: dict[str, Any]) -> bool:
     """Whether the draws can be relied on."""
-    return not (_unmixed(summary).any() or _sparse(summary).any() or divergences(posterior)[1])
+    unsound = divergences(posterior)[1] or doubts(provenance)
+    return not (_unmixed(summary).any() or _sparse(summary).any() or unsound)
 
 
 def problems(summary: pd.DataFrame, posterior: Posterior, provenance: dict[str, Any]) -> list[str]:
     """Each thing wrong with the sampling, with what to try."""
-    settings, found = provenance["settings"], []
+    settings, found = provenance["settings"], doubts(provenance)
     chains, draws = posterior.shape
     longer, stopped = f"draws={max(1000, 4 * draws)}", provenance.get("stopped_by")
     if stopped == "converged":  # at an ess of the user's, which may be less than ours

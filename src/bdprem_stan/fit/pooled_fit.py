@@ -21,8 +21,10 @@ def pooled_fit(model: Model, fits: Sequence[Fit]) -> Fit:
     assert model.imputation is not None
     provenance = dict(fits[0].provenance)
     provenance["data_sha256"] = digest([each.model.design.digest for each in fits])
-    if "mass_beyond_bounds" in provenance:
-        provenance["mass_beyond_bounds"] = max(f.provenance["mass_beyond_bounds"] for f in fits)
+    provenance.pop("log_marginal_likelihood", None)
+    for fault in ("mass_beyond_bounds", "quadrature_error", "heaviest_proposal"):
+        if sizes := [each.provenance[fault] for each in fits if fault in each.provenance]:
+            provenance[fault] = max(sizes)
     if len({each.posterior.shape for each in fits}) > 1:
         worst = pooling.worst(each.summary() for each in fits)
         provenance[pooling.WORST] = {name: values.tolist() for name, values in worst.items()}

@@ -21,9 +21,9 @@ from bdprem_stan import (
     sample,
 )
 from bdprem_stan.analysis.evidence import estimators
-from bdprem_stan.analysis.evidence.unconstrained import Unconstrained
 from bdprem_stan.analysis.fits import thinned
 from bdprem_stan.distributions import marginal_logpmf
+from bdprem_stan.engines.quadrature.unconstrained import Unconstrained
 from bdprem_stan.prior.cases import MeanCases
 from bdprem_stan.prior.variances import HalfT, InverseWishart
 

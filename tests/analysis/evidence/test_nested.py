@@ -8,9 +8,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bdprem_stan as bd
-from bdprem_stan.analysis.evidence.integrated import IntegratedLikelihood
-from bdprem_stan.analysis.evidence.points import choose_draws, take
+from bdprem_stan.analysis.evidence.integrated import integrated_likelihood
+from bdprem_stan.analysis.evidence.points import choose_draws
 from bdprem_stan.analysis.evidence.same_rows import same_rows
+from bdprem_stan.engines.quadrature.points import take
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(Bayes factor|Pareto k|not converged)")
 
@@ -32,7 +33,7 @@ def by_site(data, formula, **options):
     """The first draw's SDs and intercept, and its log likelihood for each site."""
     fit = invented(data, formula, draws=50, **{"family": "prem"} | options)
     points, unit = choose_draws(fit, 100)[0], pd.factorize(data["site"], sort=True)[0]
-    likelihood = IntegratedLikelihood(fit.model, points, unit=unit)
+    likelihood = integrated_likelihood(fit.model, points, unit=unit)
     found = likelihood.by_subject(take(points, [0]), np.arange(unit.max() + 1))[0]
     return {name: values[0].squeeze() for name, values in points.items()}, found
 

@@ -11,7 +11,7 @@ from ...errors import BdpremError, first_few, warn
 from ...fit.fit import Fit
 from ...runtime import one_blas_thread, progress_bar
 from ..fits import require_fit
-from .integrated import IntegratedLikelihood
+from .integrated import by_group, integrated_likelihood
 from .points import DEFAULT_DRAWS, choose_draws, settings_for
 from .same_rows import nest
 from .units import Units, common_units, has_own_groups
@@ -76,10 +76,10 @@ def leave_out(
     group = np.arange(unit.max() + 1) if nested else nest(fit.model.design.subject, unit)
     assert group is not None
     with one_blas_thread(), progress_bar("Leave one out", len(group), progress) as report:
-        likelihood = IntegratedLikelihood(
+        likelihood = integrated_likelihood(
             fit.model, points, settings.cores, unit if nested else None
         )
-        for block in likelihood.by_group(points, group, report):
+        for block in by_group(likelihood, points, group, report):
             if not np.isfinite(block).all():
                 raise BdpremError(
                     "Some draws give the data a likelihood of zero, so they are not from the "

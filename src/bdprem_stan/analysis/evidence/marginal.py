@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...engines.quadrature.unconstrained import Unconstrained
 from ...errors import BdpremError, first_few, require_choice, warn
 from ...fit.fit import Fit
 from ...runtime import one_blas_thread, progress_bar
 from ..fits import require_fit
 from . import estimators
-from .integrated import IntegratedLikelihood
+from .integrated import integrated_likelihood
 from .points import DEFAULT_DRAWS, choose_draws, settings_for
-from .unconstrained import Unconstrained
 
 METHODS = {"bridge": "bridge sampling", "chib": "Chib-Jeliazkov"}
 _NOT_NORMALIZED = (
@@ -89,9 +89,8 @@ def log_marginal_likelihood(
         raise BdpremError(reason)
     settings = settings_for(fit, seed, cores, progress)
     points, place = choose_draws(fit, draws)
-    subjects = len(fit.model.design.subjects)
-    with one_blas_thread(), progress_bar("Marginal likelihood", subjects, progress) as report:
-        likelihood = IntegratedLikelihood(fit.model, points, settings.cores)
+    with one_blas_thread(), progress_bar("Marginal likelihood", place.size, progress) as report:
+        likelihood = integrated_likelihood(fit.model, points, settings.cores)
         coordinates = Unconstrained(fit.model.prior, points)
 
         def density(at: np.ndarray) -> np.ndarray:

@@ -2,25 +2,26 @@
 
 A unit's own effects fall into tiers, from the whole unit inwards. Given the tiers outside it, each
 cell of a tier is an integral by itself, so the time grows with the rows and not with the dimension.
-As in generic.py, a quadratic for each row places the nodes.
+A quadratic for each row places the nodes.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from ...design import Design
+from ...engines.quadrature.groups import Held, bounded_call
+from ...engines.quadrature.points import Points, take
+from ...engines.quadrature.rules import TieredRule, tiered_ladder
 from ...errors import BdpremError, joined
 from ...families import Family
 from ...families.parts import Values
 from ...programs.pilot.row_scores import sites
-from .generic import Held, log_likelihoods
-from .points import Points, take
-from .rules import TieredRule, tiered_ladder
 from .same_rows import nest
 from .units import confined
 
@@ -88,18 +89,18 @@ class NestedQuadrature:
         own = {factor for tier in self._tiers for factor in tier.places}
         blocks = (block for block in design.rows.random if block.factor in own)
         self._parts = list(dict.fromkeys(block.regression.part for block in blocks))
-        self.rules = tiered_ladder(tuple(self._sizes))
+        self.rules: Sequence[Any] = tiered_ladder(tuple(self._sizes))
+        self.sizes, self.most_points = np.bincount(unit), 256
         self._pull = np.zeros((len(unit), len(self._parts)))
         self._information = np.zeros((*self._pull.shape, len(self._parts)))
         self._fit_quadratics(anchor)
 
-    def __call__(self, units: np.ndarray, at: Points, rule: TieredRule) -> np.ndarray:
-        """The log likelihoods (points, units) of units that are in increasing order."""
-        load = np.cumsum(np.bincount(self._unit)[units]) * rule.size // _CELLS_AT_ONCE
-        batches = np.split(units, np.flatnonzero(np.diff(load)) + 1)
-        return np.hstack([self._integrate(self._layout(each), at, rule) for each in batches])
+    def at(self, points: Points) -> Callable[[_Layout, TieredRule], np.ndarray]:
+        """Gives the log likelihoods (points, units)."""
+        return lambda layout, rule: self._integrate(layout, points, rule)
 
-    def _layout(self, units: np.ndarray) -> _Layout:
+    def prepare(self, units: np.ndarray) -> _Layout:
+        """The layout of units that are in increasing order."""
         which = self._order[np.isin(self._unit[self._order], units)]
         starts, owners, inner = [], [], which
         for tier in reversed(self._tiers):
@@ -126,7 +127,7 @@ class NestedQuadrature:
                     moved[part] = moved[part] + np.einsum(
                         "snk,smnk->smn", loadings[:, :, a], outside
                     )
-                return log_likelihoods(likelihood, moved)
+                return bounded_call(likelihood, moved)
             z, weights = rule.tiers[depth] if piece is None else (nodes[piece], log_weights[piece])
             mean, gain, root = conditionals[depth]
             centre = mean[:, None] + np.einsum("sckj,smcj->smck", gain, outside)
@@ -184,7 +185,7 @@ class NestedQuadrature:
 
         The joint mode would not do: with many people, it is far from the centre of their site's.
         """
-        layout, parts = self._layout(np.arange(self._unit.max() + 1)), self._parts
+        layout, parts = self.prepare(np.arange(self._unit.max() + 1)), self._parts
         which, (logs, loadings) = layout.which, self._linear(layout.which, anchor)
         fixed = {part: log[0] for part, log in logs.items()}
         held = Held(self._family.route.likelihood(self._design.reports.take(which)), fixed)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
+from ...engines.quadrature.points import Points
 from ...engines.settings import Settings
 from ...errors import BdpremError, warn
 from ...fit import truncation
@@ -14,18 +14,6 @@ from ...fit.fit import Fit
 from ...model.model import require_one_copy
 
 DEFAULT_DRAWS, FEWEST_DRAWS = 4000, 100
-
-
-Points = dict[str, np.ndarray]
-"""Parameters by name, with the points on the first axis. A variance is its Cholesky factor.
-
-The effects of grouping factors other than the subject count as parameters.
-"""
-
-
-def take(points: Points, which: Any) -> Points:
-    """Some of the points."""
-    return {name: values[which] for name, values in points.items()}
 
 
 def settings_for(fit: Fit, seed: int | None, cores: int | None, progress: bool) -> Settings:

@@ -11,8 +11,6 @@ from ..parts import Values
 
 
 class PoissonLikelihood(Likelihood):
-    product_form = "poisson"
-
     def __init__(self, y: np.ndarray) -> None:
         self.y, self.constant = y, -gammaln(y + 1)
 
@@ -36,7 +34,6 @@ class ProductLikelihood(Likelihood):
 class PolyaAeppli(ProductLikelihood):
     """Poisson counts under the paper's birth-death recall."""
 
-    product_form = "polya-aeppli"
     rising = False
 
     def __call__(self, logs: Values) -> np.ndarray:
@@ -50,8 +47,6 @@ class PolyaAeppli(ProductLikelihood):
 
 
 class NB1Likelihood(ProductLikelihood):
-    product_form = "nb1"
-
     def __call__(self, logs: Values) -> np.ndarray:
         log_odds = logs["reporting"] + np.log(2)
         log_w, log1p_odds = log_odds - logs["mean"], np.logaddexp(0, log_odds)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 from math import prod
 from typing import NamedTuple
@@ -14,46 +13,67 @@ _MOST_NODES, FEWEST_RULES = 20_000, 4
 _ORDERS = (3, 5, 7, 10, 15, 22, 33, 50, 75, 112, 170, 250)
 _LARGEST_GRID = 5
 _MOST_TIERED_NODES, _FEWEST_TIERED_RULES, _LARGEST_TIERED_GRID = 5000, 3, 3
-
-Points = tuple[np.ndarray, np.ndarray]
+_BEND = 1 / 50
 
 
 class Rule(NamedTuple):
-    """Nodes z (nodes, r) for beta, and nodes for epsilon; a fixed rate has the single node 0.
-
-    In d dimensions, sum(weights f(z)) is near the integral of f divided by (2 pi)^(d/2).
-    """
+    """In d dimensions, sum(weights f(nodes)) is near the integral of f over (2 pi)^(d/2)."""
 
     nodes: np.ndarray
     log_weights: np.ndarray
-    rate_nodes: np.ndarray
-    rate_log_weights: np.ndarray
 
     @property
     def size(self) -> int:
-        """The number of points at which the integrand is computed."""
-        return len(self.nodes) * len(self.rate_nodes)
+        """The number of nodes."""
+        return len(self.nodes)
 
 
 @cache
-def ladder(r: int, random_rate: bool) -> tuple[Rule, ...]:
-    """The rules for r random effects in the mean, each finer than the last in every direction."""
-    single = np.zeros(1), np.zeros(1)
-    if r == 0 and not random_rate:
-        return (Rule(*_grid(0, 1), *single),)
+def ladder(effects: int) -> tuple[Rule, ...]:
+    """Gauss-Hermite grids up to five dimensions, and scrambled Sobol points beyond."""
+    if not effects:
+        return (_grid(0, 1),)
+    grids = (_grid(effects, order) for order in _ORDERS)
+    scattered = (_sobol(effects, power) for power in range(5, 15))
     rules: list[Rule] = []
-    for level, points in enumerate(_for_beta(r)):
-        rule = Rule(*points, *(_for_epsilon(level) if random_rate else single))
-        if rule.size > _MOST_NODES and level >= FEWEST_RULES:
+    for rule in grids if effects <= _LARGEST_GRID else scattered:
+        if rule.size > _MOST_NODES and len(rules) >= FEWEST_RULES:
             break
         rules.append(rule)
     return tuple(rules)
 
 
+class Lattice(NamedTuple):
+    """Evenly spaced points t, of which the nodes are t + t^3 / 50, so that they reach far."""
+
+    centres: np.ndarray
+    spacing: float
+
+    def shifted(self, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes (point, effect, node, subject), and the volume that each stands for."""
+        t = self.centres.T[:, :, None] + self.spacing * (uniforms[:, :, None] - 0.5)
+        bend = t * t
+        bend *= _BEND
+        t += t * bend
+        bend *= 3
+        bend += 1
+        return t, bend[:, 0] if bend.shape[1] == 1 else bend.prod(axis=1)
+
+
+@cache
+def lattice(effects: int, level: int) -> Lattice:
+    """One that is finer than the ladder's rule at this level, wherever it is shifted to."""
+    order = _ORDERS[max(level, 1)]
+    spacing, reach = 2.5 / np.sqrt(order), 2.8 * order**0.2
+    line = spacing * np.arange(int(np.ceil(2 * reach / spacing)))
+    centres = np.stack(np.meshgrid(*[line - line.mean()] * effects), axis=-1).reshape(-1, effects)
+    return Lattice(centres[np.linalg.norm(centres, axis=1) < reach + spacing], spacing)
+
+
 class TieredRule(NamedTuple):
     """The nodes and log weights for each tier of nested effects."""
 
-    tiers: tuple[Points, ...]
+    tiers: tuple[Rule, ...]
 
     @property
     def size(self) -> int:
@@ -77,27 +97,7 @@ def tiered_ladder(sizes: tuple[int, ...]) -> tuple[TieredRule, ...]:
     return tuple(rules)
 
 
-def _for_beta(r: int) -> Iterator[Points]:
-    """Gauss-Hermite grids up to five dimensions, and scrambled Sobol points beyond."""
-    if r > _LARGEST_GRID:
-        return (_sobol(r, power) for power in range(5, 15))
-    return (_grid(r, order) for order in _ORDERS)
-
-
-def _for_epsilon(level: int) -> Points:
-    """The trapezoid rule in t, for z = 2 sinh(t / 2).
-
-    The likelihood levels off as the rate goes to 0, which leaves a tail far longer than the
-    curvature at the mode suggests, and longer than Gauss-Hermite nodes reach.
-    """
-    half = round(6 * 1.4**level)
-    t = np.linspace(-1, 1, 2 * half + 1) * min(1.9 * np.sqrt(half), 10)
-    z = 2 * np.sinh(t / 2)
-    nodes, log_weights = _finish(z[:, None], np.log(np.cosh(t / 2)) - z**2 / 2)
-    return nodes[:, 0].copy(), log_weights
-
-
-def _grid(d: int, order: int) -> Points:
+def _grid(d: int, order: int) -> Rule:
     """The product rule without its corners, which weigh less than the ends of its axes."""
     line, weights = roots_hermitenorm(order)
     weights = np.log(weights / weights.sum())
@@ -112,7 +112,7 @@ def _grid(d: int, order: int) -> Points:
     return _finish(nodes, log_weights)
 
 
-def _sobol(d: int, power: int) -> Points:
+def _sobol(d: int, power: int) -> Rule:
     """Mirrored pairs from a normal that is a little wider than the standard one."""
     from scipy.stats import qmc
 
@@ -122,6 +122,6 @@ def _sobol(d: int, power: int) -> Points:
     return _finish(spread * points, (1 - spread**2) * (points**2).sum(axis=1) / 2)
 
 
-def _finish(nodes: np.ndarray, log_weights: np.ndarray) -> Points:
+def _finish(nodes: np.ndarray, log_weights: np.ndarray) -> Rule:
     """Make the rule exact for the normal density itself, and divide that density out."""
-    return np.ascontiguousarray(nodes), log_weights - logsumexp(log_weights) + (nodes**2).sum(1) / 2
+    return Rule(nodes, log_weights - logsumexp(log_weights) + (nodes**2).sum(axis=1) / 2)

@@ -17,7 +17,7 @@ class Unconstrained:
     """
 
     def __init__(self, prior: Prior, posterior: Points) -> None:
-        self._prior = prior
+        self.prior = prior
         self._normals = {name: each for name, each in prior.coefficients.items() if each.terms}
         self._bases = {
             name: np.linalg.cholesky(np.mean(posterior[name] @ posterior[name].mT, axis=0))
@@ -51,7 +51,7 @@ class Unconstrained:
             # A proposal's far tail can pass what floating point holds. No posterior has mass there.
             unexplained = np.einsum("sii->si", root) ** 2 / (root**2).sum(axis=2)
             usable = (abs(diagonal) < 100).all(axis=1) & (unexplained.min(axis=1) > 1e-14)
-            density[usable] += self._prior.variances[name].logpdf((root @ root.mT)[usable])
+            density[usable] += self.prior.variances[name].logpdf((root @ root.mT)[usable])
             density += r * np.log(2) + diagonal @ (2 + np.bincount(free[1], minlength=r))
             power = r + 1 if free[0].size else 2
             density += np.where(usable, power * np.log(np.diag(base)).sum(), -np.inf)

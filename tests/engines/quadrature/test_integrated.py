@@ -10,22 +10,21 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from bdprem_stan import BdpremWarning, Model, datasets
-from bdprem_stan.analysis.evidence import integrated, product_form
-from bdprem_stan.analysis.evidence.integrated import IntegratedLikelihood
-from bdprem_stan.analysis.evidence.points import take
+from bdprem_stan.analysis.evidence import integrated
+from bdprem_stan.analysis.evidence.integrated import by_group, integrated_likelihood
 from bdprem_stan.distributions import marginal_logpmf
-from bdprem_stan.families.fast.products import NB1Likelihood, PoissonLikelihood, PolyaAeppli
+from bdprem_stan.engines.quadrature import integrals, tables
+from bdprem_stan.engines.quadrature.points import take
 
 FAMILIES = ["prem", "bdprem", "negbin"]
 pytestmark = pytest.mark.filterwarnings("ignore:(?!The random)")
 
 
-@pytest.fixture(params=["compiled", "generic"])
+@pytest.fixture(params=["tabulated", "exact"])
 def route(request, monkeypatch):
-    """The closed forms' own quadrature, and the one that has only their log probabilities."""
-    if request.param == "generic":
-        for likelihood in (PoissonLikelihood, PolyaAeppli, NB1Likelihood):
-            monkeypatch.setattr(likelihood, "product_form", None)
+    """Rows read from a table, however few they are, and rows worked out one by one."""
+    monkeypatch.setattr(tables, "_EXACT_COST", 1e9 if request.param == "tabulated" else 0)
+    monkeypatch.setattr(tables, "_POINTS_SERVED", 1e9)
 
 
 def row_logpmf(family, y, mean, rate):
@@ -50,7 +49,7 @@ def point(family, alpha, psi=0.0, root=(), sd_rate=0.0):
 
 
 def by_subject(model, at):
-    likelihood = IntegratedLikelihood(model, at)
+    likelihood = integrated_likelihood(model, at)
     return likelihood.by_subject(at, np.arange(likelihood.size))[0], likelihood.error
 
 
@@ -152,7 +151,7 @@ def test_the_stated_error_holds_at_draws_that_did_not_choose_the_rules(route):
     rng = np.random.default_rng(1)
     root = np.exp(rng.normal(0, 0.15, (200, 1, 1)))
     draws = {"alpha": rng.normal(1.6, 0.15, (200, 1)), "D_beta": root}
-    likelihood = IntegratedLikelihood(model, take(draws, np.s_[10:]))
+    likelihood = integrated_likelihood(model, take(draws, np.s_[10:]))
     grid = [np.linspace(-8, 8, 801)]
     expected = [on_a_grid(model, take(draws, [s]), grid).sum() for s in range(10)]
     found = likelihood.total(take(draws, np.s_[:10]), lambda done: None)
@@ -160,11 +159,11 @@ def test_the_stated_error_holds_at_draws_that_did_not_choose_the_rules(route):
 
 
 def test_rules_that_do_not_settle_are_warned_of(monkeypatch):
-    ladder = product_form.ladder
-    monkeypatch.setattr(product_form, "ladder", lambda *effects: ladder(*effects)[:4])
+    ladder = integrals.ladder
+    monkeypatch.setattr(integrals, "ladder", lambda *effects: ladder(*effects)[:4])
     model = Model(panel(*[[0] * 6] * 20, [3]), "y ~ 1 + (1 | id)", family="prem")
     with pytest.warns(BdpremWarning, match="integrated out only to within"):
-        IntegratedLikelihood(model, point("prem", [0.0], root=[[8.0]]))
+        integrated_likelihood(model, point("prem", [0.0], root=[[8.0]]))
 
 
 @pytest.mark.parametrize("cores", [1, 3])
@@ -172,6 +171,6 @@ def test_blocks_and_threads_leave_the_sums_of_groups_unchanged(monkeypatch, core
     model = Model(datasets.epilepsy(), "y ~ 1 + (1 | subject)")
     at, group = point("bdprem", [1.5], 0.0, [[1.0]]), np.arange(59) % 7 // 2
     expected = np.bincount(group, by_subject(model, at)[0])
-    monkeypatch.setattr(integrated, "_CELLS_AT_ONCE", 6)
-    blocks = IntegratedLikelihood(model, at, cores).by_group(at, group, lambda done: None)
+    monkeypatch.setattr(integrated, "_CELLS_COMPUTED", 6)
+    blocks = by_group(integrated_likelihood(model, at, cores), at, group, lambda done: None)
     np.testing.assert_allclose(np.hstack(list(blocks))[0], expected, rtol=1e-13)

@@ -1,0 +1,58 @@
+"""Integrate the subjects' effects out, and sample the few parameters that are left.
+
+    groups, placement, rules, integrals     one subject's integral, for any composition
+    tables, kernel                          the same with the rows read from splines
+    integrated, accuracy                    all subjects', to a measured accuracy
+    unconstrained, cases, density           the posterior of the parameters alone
+    mode, proposal, chains, parameters      draws from that
+    effects                                 draws of the effects, given those
+
+`loo` and the marginal likelihood use the first three lines too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ...errors import BdpremError, joined
+from ...model.model import Model
+from ...runtime import one_blas_thread
+from ..posterior import Posterior, Run
+from ..settings import Settings
+
+MOST_EFFECTS = 3
+
+
+def obstacle(model: Model) -> str | None:
+    """The reason, if there is one, that this engine cannot fit a model."""
+    design = model.design
+    if len(factors := design.spec.factors) > 1:
+        return f"takes at most one grouping factor, and this model has {joined(factors)}"
+    if (effects := sum(len(block.terms) for block in design.rows.random)) > MOST_EFFECTS:
+        return (
+            f"takes at most {MOST_EFFECTS} random effects a subject, and this model has {effects}"
+        )
+    return None if len(design.y) else "needs at least one row"
+
+
+def check(model: Model, settings: Settings) -> None:
+    """Refuse what this engine cannot do."""
+    if reason := obstacle(model):
+        raise BdpremError(f'engine="quadrature" {reason}. Fit it with Stan, by engine="auto".')
+    for name in ("adapt_delta", "max_treedepth"):
+        if getattr(settings, name) is not None:
+            raise BdpremError(
+                f'{name} tunes Stan\'s NUTS, and engine="quadrature" has no use for it. Leave it '
+                "out; for more effective draws, raise draws."
+            )
+
+
+def run(model: Model, settings: Settings, more: Callable[[Posterior], int]) -> Run:
+    """Sample, for as long as `more` asks for further draws on seeing those so far."""
+    from .effects import with_effects
+    from .mode import find_mode
+    from .parameters import draw_parameters
+
+    with one_blas_thread():
+        draws = draw_parameters(find_mode(model, cores=settings.cores), settings, more)
+        return Run(with_effects(draws, settings), draws.details)

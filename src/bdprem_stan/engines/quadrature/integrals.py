@@ -1,0 +1,148 @@
+"""Integrals over each subject's effects, and draws of them, from the rows' log likelihoods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .groups import Group, Study
+from .placement import Gaussian, Placement
+from .points import Points, count, take
+from .rules import Lattice, Rule, ladder
+from .tables import Spans, Table
+
+CELLS_AT_ONCE = 100_000  # rows times nodes times points, so that the arrays stay in the cache
+_TABLE_CELLS_AT_ONCE = 1_000_000
+_SDS_COVERED, _FARTHEST = 5.0, 40.0
+
+
+class Integrals(Protocol):
+    """What `IntegratedLikelihood` needs of a quadrature.
+
+    Attributes:
+        rules: The ladder.
+        sizes: The rows of each thing that is integrated.
+        most_points: How many points to give `at` at once.
+    """
+
+    rules: Sequence[Any]
+    sizes: np.ndarray
+    most_points: int
+
+    def prepare(self, subjects: np.ndarray) -> Any:
+        """Whatever can be done for these subjects before any point is known."""
+
+    def at(self, points: Points) -> Callable[[Any, Any], np.ndarray]:
+        """Gives the log likelihoods (points, subjects), from what was prepared and a rule."""
+
+
+class Prepared(NamedTuple):
+    group: Group
+    placement: Placement
+
+
+class Quadrature:
+    """Adaptive Gauss-Hermite quadrature, with the rows read from a `table` if there is one."""
+
+    def __init__(self, study: Study, placement: Placement, table: Table | None) -> None:
+        self.study, self.placement, self.table = study, placement, table
+        self.rules: Sequence[Any] = ladder(len(study.part_of))
+        self.sizes, self.most_points = study.sizes, 256
+        if table and not table.kinds.lasting:
+            self.most_points = int(np.clip(_TABLE_CELLS_AT_ONCE // table.size, 1, 256))
+
+    def prepare(self, subjects: np.ndarray) -> Prepared:
+        return Prepared(Group(self.study, subjects), self.placement.of(subjects))
+
+    def at(self, points: Points) -> Integrand:
+        return Integrand(self, points)
+
+
+class Integrand:
+    """The density of the subjects' reports and effects, at some points."""
+
+    def __init__(self, quadrature: Quadrature, points: Points) -> None:
+        self._study, self._table, self._points = quadrature.study, quadrature.table, points
+        self._filled = self._table.fill(points) if self._table else np.zeros(1)
+        self._roots = self._study.roots(points)
+
+    def __call__(self, some: Prepared, rule: Rule) -> np.ndarray:
+        """The log of its integral, as (point, subject)."""
+        out = np.empty((count(self._points), len(some.group.subjects)))
+        for part, gaussian in self._in_parts(some, rule.size):
+            terms = self._log_density(some.group, part, gaussian.at(rule.nodes.T[None, ..., None]))
+            top = _exponentiate(terms)
+            out[part] = top + np.log(np.exp(rule.log_weights) @ terms * gaussian.volume)
+        return out
+
+    def draw(self, some: Prepared, lattice: Lattice, rng: np.random.Generator) -> np.ndarray:
+        """Draws of the effects given the reports, as (point, effect, subject).
+
+        A lattice is shifted at random, and one of its nodes is picked in proportion to the density.
+        Such a draw is as exact as the lattice's sum is free of the shift.
+        """
+        shape = self._roots.shape[1], len(some.group.subjects)
+        out = np.empty((count(self._points), *shape))
+        for part, gaussian in self._in_parts(some, len(lattice.centres)):
+            z, volume = lattice.shifted(rng.random((len(gaussian.mean), *shape)))
+            u = gaussian.at(z)
+            terms = self._log_density(some.group, part, u)
+            _exponentiate(terms)
+            terms *= volume
+            for k in range(1, terms.shape[1]):
+                terms[:, k] += terms[:, k - 1]
+            wanted = rng.random(terms[:, :1].shape) * terms[:, -1:]
+            picked = (terms < wanted).sum(axis=1, dtype=np.int32)[:, None, None]
+            u = np.take_along_axis(u, picked, axis=2)[:, :, 0]
+            out[part] = np.einsum("sjk,skn->sjn", self._roots[part], u)
+        return out
+
+    def _in_parts(self, some: Prepared, nodes: int) -> Iterator[tuple[slice, Gaussian]]:
+        step = max(1, CELLS_AT_ONCE // (nodes * len(some.group.which)))
+        for first in range(0, count(self._points), step):
+            part = slice(first, first + step)
+            yield part, some.placement.gaussian(take(self._points, part), self._roots[part])
+
+    def _log_density(self, group: Group, part: slice, u: np.ndarray) -> np.ndarray:
+        at = take(self._points, part)
+        if self._table:
+            filled = self._filled if self._table.kinds.lasting else self._filled[part]
+            terms = self._table.read(filled, group, at, u)
+        else:
+            terms = group.log_likelihoods(at, u)
+        for j in range(u.shape[1]):
+            terms -= 0.5 * u[:, j] ** 2
+        return terms
+
+
+def _exponentiate(terms: np.ndarray) -> np.ndarray:
+    """Overwrite logs (point, node, subject) by ratios to their largest, and give that."""
+    top = terms.max(axis=1).clip(min=-1e300)
+    terms -= top[:, None]
+    np.exp(terms.clip(min=-300, out=terms), out=terms)
+    return top
+
+
+def spans(study: Study, placement: Placement, at: Points, margin: float) -> Spans:
+    """How far each predictor ranges where the effects have any weight.
+
+    The first of the points is central, and the range is taken twice as far beyond its own as the
+    others go.
+    """
+    group, ends = study.whole, []
+    parts = [block.regression.part for block in group.rows.regressions]
+    for one in (take(at, [s]) for s in range(count(at))):
+        roots, logs = study.roots(one), group.rows.predictors(one)
+        mean, spread = (each[0][..., group.owner] for each in placement.gaussian(one, roots))
+        loadings = group.loadings(roots)[0]
+        for part in parts:
+            own = [j for j, each in enumerate(study.part_of) if each == part]
+            centre = logs[part][0] + np.einsum("jn,jn->n", loadings[own], mean[own])
+            slopes = np.einsum("jn,jkn->kn", loadings[own], spread[own])
+            reach = _SDS_COVERED * np.sqrt((slopes**2).sum(axis=0))
+            ends.append([(reach - centre).max(), (centre + reach).max()])
+    by_point = np.nan_to_num(ends).reshape(count(at), len(parts), 2)
+    widest = (2 * by_point.max(axis=0) - by_point[0] + margin).clip(-_FARTHEST, _FARTHEST)
+    return {part: (-low, high) for part, (low, high) in zip(parts, widest, strict=True)}

@@ -1,0 +1,108 @@
+"""A mixture of t distributions to propose from, and its fit to weighted points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, softmax
+
+_WIDE_SHARE, _WIDE_SCALE, _WIDE_DF = 0.03, 1.3, 4.0
+_MOST_COMPONENTS, _EM_STEPS = 5, 12
+
+
+@dataclass(frozen=True)
+class StudentT:
+    centre: np.ndarray
+    root: np.ndarray
+    df: float
+
+    def distance(self, x: np.ndarray) -> np.ndarray:
+        """The squared Mahalanobis distance of each row."""
+        z = (x - self.centre) @ np.linalg.inv(self.root).T
+        return np.einsum("sk,sk->s", z, z)
+
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        df, size = self.df, len(self.centre)
+        constant = gammaln((df + size) / 2) - gammaln(df / 2) - size / 2 * np.log(df * np.pi)
+        constant -= np.linalg.slogdet(self.root)[1]
+        return constant - (df + size) / 2 * np.log1p(self.distance(x) / df)
+
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        z = rng.standard_normal((size, len(self.centre)))
+        return self.centre + z * np.sqrt(self.df / rng.chisquare(self.df, (size, 1))) @ self.root.T
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The last component is wide and has long tails, so that no weight can be huge."""
+
+    shares: np.ndarray
+    components: tuple[StudentT, ...]
+
+    @classmethod
+    def around(cls, centre: np.ndarray, root: np.ndarray) -> Proposal:
+        """For a posterior that is nearly this Gaussian."""
+        whole = StudentT(centre, root, 20.0 + 4 * len(centre))
+        return cls.of(np.ones(1), [whole], whole)
+
+    @classmethod
+    def of(cls, shares: np.ndarray, components: list[StudentT], whole: StudentT) -> Proposal:
+        wide = StudentT(whole.centre, _WIDE_SCALE * whole.root, _WIDE_DF)
+        return cls(np.append((1 - _WIDE_SHARE) * shares, _WIDE_SHARE), (*components, wide))
+
+    @property
+    def whole(self) -> StudentT:
+        """One t that stands for them all."""
+        wide = self.components[-1]
+        return StudentT(wide.centre, wide.root / _WIDE_SCALE, self.components[0].df)
+
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        each = np.array([component.log_pdf(x) for component in self.components])
+        return logsumexp(each + np.log(self.shares)[:, None], axis=0)
+
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        sizes = rng.multinomial(size, self.shares)
+        each = [one.sample(n, rng) for one, n in zip(self.components, sizes, strict=True)]
+        return rng.permutation(np.vstack(each))
+
+    def refitted(self, x: np.ndarray, log_weights: np.ndarray) -> Proposal:
+        """The mixture that suits these points, with as many components as they can tell."""
+        size = x.shape[1]
+        weights = tempered(log_weights, min(5.0 * size + 20, len(x) / 5))
+        effective, df = 1 / (weights @ weights), 8.0 + 2 * size
+        whole = moments(x, weights * effective, self.whole, df)
+        components = int(np.clip(effective // (size * (size + 3) / 2 + 30), 1, _MOST_COMPONENTS))
+        if components == 1:
+            return Proposal.of(np.ones(1), [whole], whole)
+        # The components start as slices across the direction in which the points are most skewed.
+        z = (x - whole.centre) @ np.linalg.inv(whole.root).T
+        along = z @ ((weights * (z**2).sum(axis=1)) @ z)
+        order = np.argsort(along)
+        slices = np.empty(len(x), dtype=int)
+        slices[order] = np.minimum(np.cumsum(weights[order]) ** 1.5 * components, components - 1)
+        belongs = 0.98 * (slices == np.arange(components)[:, None]) + 0.02 / components
+        for _ in range(_EM_STEPS):
+            fitted = [moments(x, each * weights * effective, whole, df) for each in belongs]
+            shares = (belongs @ weights + 0.01) / (1 + 0.01 * components)
+            each = np.array([one.log_pdf(x) for one in fitted])
+            belongs = softmax(each + np.log(shares)[:, None], axis=0)
+        return Proposal.of(shares, fitted, whole)
+
+
+def moments(x: np.ndarray, counts: np.ndarray, before: StudentT, df: float) -> StudentT:
+    """The t about the points' weighted moments, which lean on those `before` if they are few."""
+    prior = len(before.centre) + 2.0
+    centre = (counts @ x + before.centre) / (counts.sum() + 1)
+    square = (x - centre).T * counts @ (x - centre) + prior * before.root @ before.root.T
+    square /= counts.sum() + prior
+    return StudentT(centre, np.linalg.cholesky(square + 1e-13 * np.diag(np.diag(square))), df)
+
+
+def tempered(log_weights: np.ndarray, least: float) -> np.ndarray:
+    """Weights that add up to 1, evened out as far as it takes to count as so many points."""
+    for power in 0.8 ** np.arange(40):
+        weights = softmax(power * log_weights)
+        if 1 / (weights @ weights) >= least:
+            break
+    return weights

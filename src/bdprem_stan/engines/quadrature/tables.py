@@ -1,0 +1,167 @@
+"""The rows' log likelihoods from a table, for any composition.
+
+Most rows differ only in their report and in one or two predictors, in which the log likelihood is
+smooth. So it is worked out exactly on a coarse grid of those, once for each kind of row, and read
+off a spline at every node.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from ..optional import lacks
+from .groups import Group, Study, bounded_call
+from .points import Points, count, take
+
+_COARSEST, _WINDOW, _REFINED = 0.7, 8, 3
+_LARGEST_TABLE = 12_000_000  # numbers, for one point
+_EXACT_COST, _SUMMED_COST = 20, 200  # of a row's log likelihood, over that of reading it on a line
+_SURFACE_COST, _POINTS_SERVED = 3, 100
+
+Spans = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The coarse grid of one regression's predictor."""
+
+    part: str
+    low: float
+    step: float
+    size: int
+
+    @classmethod
+    def over(cls, part: str, span: tuple[float, float], fineness: int) -> Axis:
+        """One that covers a span, in steps that shrink by a root of two with each fineness."""
+        step = _COARSEST / 2 ** (fineness / 2)
+        size = max(int(np.ceil((span[1] - span[0]) / step)) + 1, _WINDOW)
+        return cls(part, (span[0] + span[1] - (size - 1) * step) / 2, step, size)
+
+    @property
+    def grid(self) -> np.ndarray:
+        """The predictor's values."""
+        return self.low + self.step * np.arange(self.size)
+
+
+class Kinds:
+    """The rows that are alike in everything but the predictors of some regressions."""
+
+    def __init__(self, study: Study, parts: list[str]) -> None:
+        self.study, self.parts = study, parts
+        self.first, kind = study.alike(np.arange(len(study.design.y)), parts)
+        self.of_rows = kind.astype(np.uint32)
+        # With no other parameters, as in the paper's model, one table serves at every point.
+        self.lasting = all(block.regression.part in parts for block in study.design.rows.fixed)
+
+    @cached_property
+    def exact(self) -> Callable[[Points, dict[str, np.ndarray]], np.ndarray]:
+        """Their log likelihoods (point, first axis, second axis, kind) on a grid."""
+        rows, likelihood = (
+            self.study.design.rows.take(self.first),
+            self.study.likelihood(self.first),
+        )
+
+        def on(at: Points, grids: dict[str, np.ndarray]) -> np.ndarray:
+            logs = {part: log[..., None, None, :] for part, log in rows.predictors(at).items()}
+            ones = np.ones((count(at), 1, 1, len(self.first)))
+            return bounded_call(likelihood, logs | {p: g * ones for p, g in grids.items()})
+
+        return on
+
+
+def candidates(study: Study) -> list[Kinds]:
+    """The ways to tabulate. The axes take in the regressions that have the subjects' effects."""
+    if lacks("numba") or len(study.parts) > 2:
+        return []
+    regressions = [block.regression.part for block in study.design.rows.regressions]
+    varied = [part for part in regressions if part not in study.parts and np.ptp(study.marks[part])]
+    added = [each for size in range(3 - len(study.parts)) for each in combinations(varied, size)]
+    return [Kinds(study, [*study.parts, *each]) for each in added if study.parts or each]
+
+
+def cheapest(ways: list[Kinds], spans: Spans, fineness: int) -> Table | None:
+    """The quickest table, unless working out each row exactly is quicker still."""
+    if not ways:
+        return None
+    study = ways[0].study
+    reads = len(study.design.y) * 6 ** len(study.part_of)
+    best, least = None, reads * (_EXACT_COST if study.family.has_closed_forms else _SUMMED_COST)
+    for kinds in ways:
+        table = Table(kinds, [Axis.over(part, spans[part], fineness) for part in kinds.parts])
+        filling = _EXACT_COST * len(kinds.first) * prod(axis.size for axis in table.axes)
+        cost = filling / (_POINTS_SERVED if kinds.lasting else 1)
+        cost += reads * (_SURFACE_COST if len(table.axes) > 1 else 1)
+        if cost < least and table.size <= _LARGEST_TABLE:
+            best, least = table, cost
+    return best
+
+
+class Table:
+    """`size` is how many numbers it holds for each point."""
+
+    def __init__(self, kinds: Kinds, axes: list[Axis]) -> None:
+        self.kinds, self.axes = kinds, axes
+        self.size = len(kinds.first) * prod(_REFINED * axis.size for axis in axes)
+        self._axis_of = tuple(kinds.parts.index(part) for part in kinds.study.part_of)
+        self._lasting: np.ndarray | None = None
+
+    def finer(self) -> Table:
+        """One with shorter steps, that reaches further."""
+        axes = [
+            Axis(a.part, a.low - 2 * a.step, 0.8 * a.step, a.size * 5 // 4 + 5) for a in self.axes
+        ]
+        return Table(self.kinds, axes)
+
+    def fill(self, at: Points) -> np.ndarray:
+        """The splines' coefficients, as (point, kind, first axis, second axis)."""
+        if not self.kinds.lasting:
+            return self._coefficients(at)
+        if self._lasting is None:
+            self._lasting = self._coefficients(take(at, [0]))
+        return self._lasting
+
+    def _coefficients(self, at: Points) -> np.ndarray:
+        shapes = [(-1, 1, 1), (-1, 1)]
+        grids = {a.part: a.grid.reshape(shape) for a, shape in zip(self.axes, shapes, strict=False)}
+        values = self.kinds.exact(at, grids).transpose(0, 3, 1, 2)
+        first, *second = (_to_spline(axis.size) for axis in self.axes)
+        if second:
+            return first @ values @ second[0].T
+        return np.ascontiguousarray(values[..., 0] @ first.T)[..., None]
+
+    def read(self, filled: np.ndarray, group: Group, at: Points, u: np.ndarray) -> np.ndarray:
+        """What `Group.log_likelihoods` gives."""
+        from .kernel import add_rows
+
+        logs, scale = group.rows.predictors(at), _REFINED / self.axes[0].step
+        centres = tuple(np.ascontiguousarray((logs[a.part] - a.low) * scale) for a in self.axes)
+        out = np.zeros((len(u), *u.shape[2:]))
+        loadings = np.ascontiguousarray(group.loadings(scale * group.study.roots(at)))
+        if not self._axis_of:  # one effect that does nothing, since a tuple cannot be empty
+            loadings, u = np.zeros(centres[0][:, None].shape), np.zeros(out[:, None].shape)
+        kind, owner = self.kinds.of_rows[group.which], group.owner.astype(np.uint32)
+        add_rows(filled, kind, owner, centres, loadings, self._axis_of or (0,), u, out)
+        return out
+
+
+@cache
+def _to_spline(size: int) -> np.ndarray:
+    """The matrix from values on a grid to a sixth of the coefficients of a finer cubic B-spline.
+
+    Each is f - h^2 f'' / 6 + h^4 f'''' / 72, of the polynomial through the nearest values.
+    """
+    h, places = 1 / _REFINED, np.arange(-1, _REFINED * (size - 1) + 2) / _REFINED
+    first = np.clip(np.floor(places).astype(int) + 1 - _WINDOW // 2, 0, size - _WINDOW)
+    window = first[:, None] + np.arange(_WINDOW)
+    powers = (window - places[:, None])[:, None] ** np.arange(_WINDOW)[:, None]
+    wanted = np.zeros(_WINDOW)
+    wanted[[0, 2, 4]] = 1, -(h**2) / 3, h**4 / 3
+    matrix = np.zeros((len(places), size))
+    np.put_along_axis(matrix, window, np.linalg.solve(powers, wanted) / 6, axis=1)
+    return matrix
