@@ -65,9 +65,9 @@ def for_subjects(
             break
         finer = tables.cheapest(ways, reach, fineness) if fineness < _FINEST_TABLE else None
         fine = values(finer)
-        gaps = fine - coarse
+        gaps = 1.5 * (fine - coarse)  # the finer one has a quarter of the error, or less
         gap = float(np.hypot(gaps.sum(axis=1), np.linalg.norm(gaps, axis=1)).max())
-        if gap <= effort.target / 2 and abs(gaps).max() <= 10 * effort.tolerance:
+        if gap <= effort.target and abs(gaps).max() <= effort.tolerance:
             break
         table, coarse, gap = finer, fine, 0.0
     found = with_rules(Quadrature(study, placement, table), trial, effort, cores)
@@ -129,6 +129,7 @@ def _climb(
             break
     # Subjects that reached the top unsettled are judged by their last two steps.
     steps = np.abs([step[:, subjects], before[:, subjects] / 3]).max(axis=0)
-    doubt = steps.sum(axis=1).mean() + min(tolerance * size, np.abs(step).sum(axis=1).mean())
+    last = max(effort.target, np.abs(step).sum(axis=1).mean())
+    doubt = steps.sum(axis=1).mean() + min(tolerance * size, last)
     gaps = [(who, settled[:, who] - values) for who, values in rungs]
     return settled, float(doubt), [(who, gap, gap.std(axis=0)) for who, gap in gaps]

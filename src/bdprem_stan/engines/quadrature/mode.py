@@ -21,7 +21,7 @@ from .placement import Placement, place
 from .points import Points, take
 from .unconstrained import Unconstrained
 
-EFFORT = accuracy.Effort(target=0.02, tolerance=1e-3, most_working_nodes=1200, fewest_rules=3)
+EFFORT = accuracy.Effort(target=0.02, tolerance=5e-3, most_working_nodes=1200, fewest_rules=3)
 _TRIAL_POINTS = 12
 _MOST_SCORING_STEPS, _MOST_NEWTON_STEPS = 80, 12
 _LENGTHS = np.array([0, 0.03, 0.15, 0.5, 1, 1.7, 3])
