@@ -81,7 +81,9 @@ class Fit:
     def converged(self) -> bool:
         """Whether R-hat, the effective sample sizes and the engine's own checks are acceptable."""
         summary = self.summary()
-        return all(diagnostics.converged(summary, each.posterior, each.provenance) for each in self.copies)
+        return all(
+            diagnostics.converged(summary, each.posterior, each.provenance) for each in self.copies
+        )
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean, SD, equal-tailed interval, effective sample sizes and R-hat.
