@@ -1,4 +1,4 @@
-// The {{ family.long_title }}.
+// The {{ family.long }}.
 //   {{ family.count.equation }}
 //   {{ family.recall.equation }}{{ ", and then perhaps rounded" if heaping else "" }}
 {% for c in regressions %}

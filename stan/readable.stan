@@ -13,14 +13,16 @@ data {
   int<lower=0> N; // rows, one a visit
   {% if bands %}
   array[N] int<lower=0> y; // the reports, or the lower ends of their bands
-  array[N] int<lower=-1> y_high; // the upper ends, or -1 for a band that has none
+  array[N] int<lower=-1> y_high; // the upper ends{{ "" if ceiling else ", or -1 for none" }}
   {% else %}
   array[N] int<lower=0> y; // the reports
   {% endif %}
   {% if records %}
   array[N] int<lower=-1> record; // the true count, or -1 where it is not known
   {% endif %}
-  {% if summed %}
+  {% if ceiling %}
+  array[N] int<lower=1> out_of; // the ceiling
+  {% elif summed %}
   array[N] int<lower=0> z_max; // where each row's sum over the true count stops
   {% endif %}
   {% if heaping %}
@@ -70,7 +72,7 @@ model {
     {% if summed %}
     target += log_sum_exp(terms);
     {% else %}
-    y[i] ~ {{ count.function }}({{ count.predictors }});
+    y[i] ~ {{ count.function }}({{ count.in_row }});
     {% endif %}
   }
 }
@@ -84,7 +86,7 @@ generated quantities {
     {% if summed %}
     log_lik[i] = log_sum_exp(terms);
     {% else %}
-    log_lik[i] = {{ count.function }}_lpmf(y[i] | {{ count.predictors }});
+    log_lik[i] = {{ count.function }}_lpmf(y[i] | {{ count.in_row }});
     {% endif %}
     {% if recall %}
     Z[i] = {{ "first + " if records else "" }}categorical_rng(softmax(terms)) - 1;

@@ -25,6 +25,9 @@ data {
   int<lower=0, upper=N> M; // the other regressions have only M distinct rows, their cells
   array[N] int<lower=1, upper=M> cell;
   {% endif %}
+  {% if ceiling %}
+  array[M] int<lower=1> out_of_cell; // the ceiling
+  {% endif %}
   {% for c in coefficients %}
 
   // {{ c.name }}. Its root times its distance from its mean is standard normal, unless prior cases

@@ -21,6 +21,7 @@ GENERAL = {
     "heaping": [5],
 }
 ASSUMED_BIAS = {"bias": "~ 1", "prior": priors.normal(bias={"Intercept": (0, 0.2)})}
+ESTIMATED = {"recall": "estimate", "bias": "~ 1"}
 COMPOSITIONS = {  # "paper" is first, and then the slowest to compile
     "paper": {"formula": "y ~ t + (1 | id)"},
     "general": GENERAL,
@@ -32,6 +33,9 @@ COMPOSITIONS = {  # "paper" is first, and then the slowest to compile
     },
     "nb2": {"formula": TOP_CODED, "family": "prem", "dispersion": "~ 1"},
     "summed": GENERAL | {"dispersion": "~ 1", "marginalize": "truncated"},
+    "ceiling": GENERAL | {"out_of": 14, "dispersion": "~ 1", "exact_reports": "~ 1"},
+    "binomial": {"formula": "y ~ t", "out_of": 14},
+    "estimate": {"formula": "y ~ t", "recorded": "record", **ESTIMATED, "z_max": 60},
     "truncated": {"formula": "y ~ t + (1 | id)", "marginalize": "truncated"},
     "bias": {"formula": "y ~ t", **ASSUMED_BIAS},
     "prem": {"formula": "y ~ t", "family": "prem"},
@@ -46,6 +50,13 @@ WISHART = priors.normal(
 READABLE = {
     "cases": {"formula": "y ~ t + (1 | id)", "reporting": "~ arm"},
     "general": GENERAL | {"formula": f"{TOP_CODED} + (1 + t | id)", "dispersion": "~ 1"},
+    "estimate": {
+        "formula": TOP_CODED,
+        "recorded": "record",
+        "out_of": 14,
+        "heaping": [5],
+        "recall": "estimate",
+    },
     "heaping": {
         "formula": "y ~ t + (1 + t | id)",
         "reporting": "~ (1 | id)",

@@ -40,6 +40,7 @@ def test_only_a_terminal_sees_the_bar(monkeypatch, capsys):
             report(5)
         return "".join(capsys.readouterr())
 
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)  # another test may have loaded it
     assert shown() == ""
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")

@@ -117,7 +117,7 @@ def test_warm_up_goes_on_only_if_the_pilot_s_scales_are_off(draws, stretched, wa
     def misled(*problem):
         found = pilot.pilot(*problem)
         found.data["spread"][:, 1] /= stretched
-        found.data["pull"][..., 1] /= stretched
+        found.data["score"][..., 1] /= stretched
         return found
 
     monkeypatch.setattr(nuts, "pilot", misled)
@@ -164,7 +164,7 @@ def test_a_fit_too_big_for_memory_is_refused_with_advice(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 2e9)
     with pytest.raises(BdpremError, match=r"2\.0 GB is free.*thin_effects=\d+"):
         fit_bdprem(study(subjects=5000, visits=2), FORMULA, draws=20_000)
-    with pytest.raises(BdpremError, match='marginalize="exact"'):
+    with pytest.raises(BdpremError, match='marginalize="truncated"'):
         fit_bdprem(study(level=9), FORMULA, marginalize="truncated")
 
 

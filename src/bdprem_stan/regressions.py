@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 
 @dataclass(frozen=True)
@@ -14,16 +15,19 @@ class Link:
     """The function of a quantity that is linear in the covariates."""
 
     name: str
-    inverse: Callable[[np.ndarray], np.ndarray] = field(compare=False)
-    stan: str = "exp"  # the inverse in Stan
+    stan: str = "exp"  # its inverse in Stan
+
+    def inverse(self, predictor: np.ndarray) -> np.ndarray:
+        """The quantity."""
+        import numpy as np  # here, as the command line's help reads this file and must be quick
+
+        if self == LOGIT:
+            return np.exp(-np.logaddexp(0, -predictor))
+        return np.rint(np.exp(predictor)) if self == WHOLE else np.exp(predictor)
 
 
-def _inverse_logit(predictor: np.ndarray) -> np.ndarray:
-    return np.exp(-np.logaddexp(0, -predictor))
-
-
-LOG = Link("log", np.exp)
-LOGIT = Link("logit", _inverse_logit, "inv_logit")
+LOG, LOGIT = Link("log"), Link("logit", "inv_logit")
+WHOLE = Link("whole")  # for a whole number that is held as its log
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,22 +52,14 @@ class Regression:
     vanishes: bool = False  # whether the data may well allow it to be zero
     effects: str | None = None  # the names of its random effects and their variance, if any
     variance: str | None = None
+    has_formula: bool = True  # or else each of its coefficients is the same for every row
+    defaults: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # (mean, sd) by term
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Regression) and self.part == other.part
 
     def __hash__(self) -> int:
         return hash(self.part)
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """A row of the table is still that very row in another process."""
-        if COEFFICIENTS.get(self.coefficients) is self:
-            return _of_the_table, (self.coefficients,)
-        return super().__reduce_ex__(protocol)
-
-
-def _of_the_table(coefficients: str) -> Regression:
-    return COEFFICIENTS[coefficients]
 
 
 MEAN = Regression(
@@ -133,7 +129,21 @@ FALSE_REPORTS = Regression(
     needs_records=True,
     vanishes=True,
 )
-# Heaping has coefficients but no formula: the log odds of each multiple, and the slope in size.
+EXACT_REPORTS = Regression(
+    part="exact_reports",
+    coefficients="exact_reports",
+    quantity="exact_reports",
+    symbol="pi",
+    letter="π",
+    noun="exact share",
+    title="share of exact reports",
+    reading="Above 1 it marks more reports that are simply true.",
+    meaning="A share π of the reports are simply true, and only the others can err.",
+    link=LOGIT,
+    level_sd=2.0,
+    needs_records=True,
+)
+# The log odds of rounding to each multiple, and their slope in the count's size.
 HEAPING = Regression(
     part="heaping",
     coefficients="heaping",
@@ -143,12 +153,78 @@ HEAPING = Regression(
     noun="heaping",
     title="heaping",
     reading="",
+    has_formula=False,
+)
+# The log of an estimate's slope on the truth, and the log odds of a wild answer.
+RECALL = Regression(
+    part="recall",
+    coefficients="recall",
+    quantity="recall",
+    symbol="recall",
+    letter="",
+    noun="recall",
+    title="slope and wild answers",
+    reading="",
+    has_formula=False,
+    defaults={"slope": (0.0, 0.5), "wild": (-3.0, 1.5)},
 )
 
-REGRESSIONS = {each.part: each for each in (MEAN, REPORTING, DISPERSION, BIAS, FALSE_REPORTS)}
-COEFFICIENTS = {each.coefficients: each for each in (*REGRESSIONS.values(), HEAPING)}
+REGRESSIONS = {
+    each.part: each for each in (MEAN, REPORTING, DISPERSION, BIAS, FALSE_REPORTS, EXACT_REPORTS)
+}
+CONSTANTS = {each.part: each for each in (HEAPING, RECALL)}
+COEFFICIENTS = {each.coefficients: each for each in (*REGRESSIONS.values(), *CONSTANTS.values())}
 QUANTITIES = {each.quantity: each for each in REGRESSIONS.values()}
 VARIANCES = {each.variance: each for each in REGRESSIONS.values() if each.variance}
+
+CEILING = "out_of"  # its log stands among the linear predictors, under this name
+BIRTH_DEATH, ESTIMATE = RECALLS = "birth-death", "estimate"
+
+# What the regressions are under a ceiling.
+SHARE = replace(
+    MEAN,
+    symbol="share",
+    letter="p",
+    noun="share",
+    title="mean count's share of the ceiling",
+    link=LOGIT,
+    level_sd=2.5,
+)
+SHARE_DISPERSION = replace(
+    DISPERSION,
+    meaning="A true count has the binomial's variance times (1 + Nφ) / (1 + φ), so φ near zero "
+    "means binomial counts.",
+)
+CAPPED_BIAS = replace(
+    BIAS,
+    meaning="m multiplies the recalled count before the ceiling cuts it off, so it is not the "
+    "ratio of the reports to the true counts.",
+)
+
+# And where the count is estimated.
+ESTIMATE_ERROR = replace(
+    REPORTING,
+    symbol="sigma",
+    letter="\N{GREEK SMALL LETTER SIGMA}",
+    noun="error SD",
+    title="SD of an estimate's error",
+    meaning="The larger it is, the more a report varies, as a proportion of the count.",
+    level_sd=1.5,
+    needs_records=True,
+    vanishes=False,
+)
+ESTIMATE_BIAS = replace(
+    BIAS,
+    meaning="With a slope b, a large count Z is reported as about m Z^b. So m alone is not the "
+    "ratio of the reports to the true counts.",
+)
+
+
+def as_used(part: str, has_ceiling: bool, recall: str) -> Regression:
+    """A regression, with the link and the words that it has in such a model."""
+    own = [SHARE, SHARE_DISPERSION, CAPPED_BIAS] if has_ceiling else []
+    own += [ESTIMATE_ERROR, ESTIMATE_BIAS] if recall == ESTIMATE else []
+    return {each.part: each for each in own}.get(part, REGRESSIONS[part])
 
 
 def heaping_terms(multiples: tuple[int, ...]) -> tuple[str, ...]:
@@ -156,6 +232,13 @@ def heaping_terms(multiples: tuple[int, ...]) -> tuple[str, ...]:
     return (*map(str, multiples), "size") if multiples else ()
 
 
+def recall_terms(recall: str, has_bias: bool) -> tuple[str, ...]:
+    """And those of a recall's own."""
+    if recall != ESTIMATE:
+        return ()
+    return ("slope", "wild") if has_bias else ("wild",)
+
+
 def heaping_parts(multiples: tuple[int, ...]) -> list[str]:
-    """Each of them stands among the regressions' values as a constant, under these names."""
+    """Each of heaping's stands among the regressions' values as a constant, under these names."""
     return [f"heaping[{term}]" for term in heaping_terms(multiples)]

@@ -27,7 +27,7 @@ from .fit.stopping import Stopping
 from .model.model import Model, check_recorded
 from .prior.prior import Prior
 from .processes import side_by_side
-from .regressions import REGRESSIONS
+from .regressions import BIRTH_DEATH, REGRESSIONS
 from .runtime import one_blas_thread
 
 
@@ -187,6 +187,9 @@ def fit_bdprem(
     dispersion: str | None = None,
     bias: str | None = None,
     false_reports: str | None = None,
+    exact_reports: str | None = None,
+    recall: str = BIRTH_DEATH,
+    out_of: int | str | None = None,
     recorded: str | None = None,
     heaping: Sequence[int] | None = None,
     subject: str | None = None,
@@ -208,6 +211,11 @@ def fit_bdprem(
         dispersion: The formula of the true counts' natural dispersion, which makes them NB2.
         bias: The formula of log m, where reports average m times the truth.
         false_reports: The formula of the log mean number of reported events that never happened.
+        exact_reports: The formula of the log odds that a report is simply true.
+        recall: "birth-death", or "estimate" for errors in proportion to the count. `reporting` then
+            gives the log of their SD.
+        out_of: The most that a count can be, such as 30 days, or its column. True counts are then
+            binomial, or with `dispersion` beta-binomial, and the mean's terms are log odds.
         recorded: The column that holds the true count, and is empty where that is not known.
         heaping: The multiples that people round to, such as [5, 10].
         subject: Which of several grouping factors is the subject, as in `Model`.
@@ -232,6 +240,9 @@ def fit_bdprem(
         dispersion=dispersion,
         bias=bias,
         false_reports=false_reports,
+        exact_reports=exact_reports,
+        recall=recall,
+        out_of=out_of,
         recorded=recorded,
         heaping=heaping,
         subject=subject,
@@ -250,6 +261,7 @@ def fit_prem(
     formula: str | None = None,
     *,
     dispersion: str | None = None,
+    out_of: int | str | None = None,
     heaping: Sequence[int] | None = None,
     subject: str | None = None,
     prior: Prior | str | None = None,
@@ -266,6 +278,8 @@ def fit_prem(
         data: A data frame or the path of a table, with one row for each visit.
         formula: The formula of the count's mean, as in lme4. With none, the paper's design.
         dispersion: The formula of the true counts' natural dispersion, which makes them NB2.
+        out_of: The most that a count can be, such as 30 days, or its column. True counts are then
+            binomial, or with `dispersion` beta-binomial, and the mean's terms are log odds.
         heaping: The multiples that people round to, such as [5, 10].
         subject: Which of several grouping factors is the subject, as in `Model`.
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
@@ -279,9 +293,9 @@ def fit_prem(
         >>> list(prem.summary().index)
         ['alpha[Intercept]', 'alpha[trt[progabide]]', 'D_beta']
     """
-    compose("prem", sampling.keys() & REGRESSIONS)  # which says what to use instead
-    check_recorded("prem", sampling.get("recorded"))
+    _refuse_other_parts("prem", sampling)
     rows: Any = {
+        "out_of": out_of,
         "heaping": heaping,
         "subject": subject,
         "missing": missing,
@@ -325,8 +339,7 @@ def fit_negbin(
         >>> rival.model.parameter_names == fit.model.parameter_names
         True
     """
-    compose("negbin", sampling.keys() & REGRESSIONS)  # which says what to use instead
-    check_recorded("negbin", sampling.get("recorded"))
+    _refuse_other_parts("negbin", sampling)
     rows: Any = {
         "heaping": heaping,
         "subject": subject,
@@ -336,3 +349,10 @@ def fit_negbin(
     }
     model = Model(data, formula, family="negbin", reporting=reporting, prior=prior, **rows)
     return sample(model, **sampling)
+
+
+def _refuse_other_parts(family: str, keywords: Mapping[str, Any]) -> None:
+    """Say what to use instead, for the arguments that only another family takes."""
+    recall = keywords.get("recall", BIRTH_DEATH)
+    compose(family, keywords.keys() & REGRESSIONS, "out_of" in keywords, recall)
+    check_recorded(family, keywords.get("recorded"))

@@ -8,7 +8,7 @@ int<lower=0> N_softened; // the rates and SDs that may be zero
 array[N_softened] int<lower=1, upper=G> softened;
 vector[N_softened] soft_shift;
 {% if several_factors %}
-vector[G] share; // how much of each free variable's variance grows with one SD
+vector[G] widened; // how much of each free variable's variance grows with one SD
 vector[G] widening; // that SD's log, in the free variables
 int<lower=1> U; // the effects of the factors other than the subject
 {% endif %}

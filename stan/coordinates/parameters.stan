@@ -17,7 +17,7 @@ transformed parameters {
     vector[G] moved = free;
     {% if several_factors %}
     // With few sites, the level is only as certain as their SD allows.
-    vector[G] growth = 1 - share + share * exp(2 * dot_product(widening, free));
+    vector[G] growth = 1 - widened + widened * exp(2 * dot_product(widening, free));
     moved = free .* sqrt(growth);
     log_jacobian += 0.5 * sum(log(growth));
     vector[U] known = rep_vector(0, U);

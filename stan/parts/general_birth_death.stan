@@ -7,7 +7,7 @@
  *
  *   P(y | z) = sum_{j=0..min(y,z)} Binomial(j | z, s) NegativeBinomial(y - j | j + kappa, c)
  */
-real general_birth_death_lpmf(int y, int z, {{ recall.arguments }}) {
+real general_birth_death_lpmf(int y, int z, {{ erring.declared_predictors }}) {
   {{ insert("parts/birth_death_odds.stan") | indent(2) }}
   {% if "false_reports" in parts %}
   real kappa = exp(log_nu - log_o);

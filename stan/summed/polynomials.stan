@@ -14,8 +14,9 @@ vector[N_entries] given;
     array[width] int recalled = segment(table_r, columns + 1, width);
     columns += width;
     {% if table %}
-    matrix[height, width] pmf = {{ table }}(
-        recalled, table_top[t], {{ recall.of_cell("k") }}, table_constants);
+    matrix[height, width] pmf = {{ table.function }}(
+        recalled, table_top[t],
+        {{ recall.of_cell("k") }}{{ ", table_constants" if table.constants else "" }});
     {% else %}
     matrix[height, width] pmf;
     for (a in 1:width) {
@@ -40,8 +41,8 @@ vector[N_entries] given;
   }
 }
 
-// From the ratios P(Z = z) / P(Z = z - 1), Horner's rule gives every sum at once, from the largest
-// z down and with no exponential.
+// From the ratios P(Z = z) / P(Z = z - 1), Horner's rule gives every sum at once, with no
+// exponential. It goes down through one block of z at a time, so that nothing overflows.
 vector[N_polynomials] total = rep_vector(0, N_polynomials);
 {% for c in count.regressions %}
 vector[N_polynomials] all_{{ c.symbol }} = {{ c.link.stan }}({{ c.of_row("polynomial_row") }});
@@ -52,17 +53,19 @@ for (b in 1:N_bounds) {
   {% for c in count.regressions %}
   vector[active] {{ c.symbol }} = head(all_{{ c.symbol }}, active);
   {% endfor %}
+  {% if ceiling %}
+  vector[active] out_of = to_vector(out_of_cell[cell[head(polynomial_row, active)]]);
+  {% endif %}
   vector[active] step = {{ ratios.step }};
-  vector[active] so_far = head(total, active);
-  for (down in 0:(bound[b] - bound[b + 1] - 1)) {
+  vector[active] so_far = given[segment(term_entry, terms + 1, active)];
+  terms += active;
+  for (down in 1:(bound[b] - bound[b + 1] - 1)) {
     real z = bound[b] - down + 1; // the count whose term, and those above it, are in so_far
     vector[active] ratio = {{ ratios.ratio }};
     so_far = fma(so_far, ratio, given[segment(term_entry, terms + 1, active)]);
     terms += active;
   }
-  total[1:active] = so_far;
+  real z = bound[b + 1] + 1;
+  total[1:active] = head(total, active) + so_far .* exp({{ ratios.log_pmf }});
 }
-{% for c in count.regressions %}
-vector[N_polynomials] {{ c.symbol }} = all_{{ c.symbol }};
-{% endfor %}
-log_sum[1:N_polynomials] = log(total) + ({{ ratios.log_zero }});
+log_sum[1:N_polynomials] = log(total);

@@ -4,7 +4,7 @@ array[N_tables] int<lower=1, upper=M> table_cell;
 array[N_tables] int<lower=0> table_top;
 array[N_tables] int<lower=1> table_width;
 array[sum(table_width)] int<lower=0> table_r;
-{% if table %}
+{% if table and table.constants %}
 int<lower=1> N_z;
 int<lower=1> N_r;
 matrix[N_z, N_r] table_constants;
@@ -22,7 +22,7 @@ int<lower=0> N_entries; // of all the resulting columns, end to end
 // The sums, from the largest bound down.
 array[N_polynomials] int<lower=1, upper=N> polynomial_row;
 int<lower=0> N_bounds;
-array[N_bounds + 1] int<lower=-1> bound; // the distinct bounds, and then -1
+array[N_bounds + 1] int<lower=-1> bound; // the top of each block of z, and then -1
 array[N_bounds] int<lower=1> reaching; // how many sums reach each
 int<lower=0> N_terms;
 array[N_terms] int<lower=1, upper=N_entries> term_entry; // for each z from the top, and each sum

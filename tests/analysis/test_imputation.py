@@ -37,14 +37,15 @@ def test_every_copy_is_the_users_frame_with_its_dropped_rows():
         assert copy.dropna().query("y > 0")["true_count"].min() > 0
 
 
-@pytest.mark.filterwarnings("ignore:With no grouping factor")
 def test_a_copy_comes_from_one_draw_for_all_its_rows():
     """With reports of 0, Z is Poisson with mean mu lambda / (1 + lambda), and mu is 2 or 2,000."""
     data = DATA.assign(y=np.r_[1, np.zeros(35, dtype=int)])
     fit = made_fit(data, "y ~ 1", draws=100)
     level = np.log(np.random.default_rng(0).choice([2, 2000], (2, 100, 1)))
     fit = with_draws(fit, alpha=level, psi=np.zeros((2, 100, 1)))
-    z = impute_true_counts(fit, data, 200)["true_count"].to_numpy().reshape(200, 36)[:, 1:]
+    with pytest.warns(BdpremWarning, match="With no grouping factor"):
+        copies = impute_true_counts(fit, data, 200)
+    z = copies["true_count"].to_numpy().reshape(200, 36)[:, 1:]
     expected = np.exp(level.reshape(200, 1)) / 2
     scores = (z - expected) / np.sqrt(expected)
     assert (scores.mean(), scores.var()) == pytest.approx((0, 1), abs=0.06)
@@ -154,7 +155,11 @@ def test_mice_pools_the_file_as_rubins_rules_do(tmp_path):
         (DATA, {"path": "copies.xlsx"}, "must end in .csv"),
         (DATA.assign(row_id=1), {}, "already have a column 'row_id'"),
         (DATA.drop(columns="age"), {}, "no column 'age'"),
-        (DATA[::-1].replace({"age": {DATA["age"][35]: np.inf}}), {}, "infinite in rows 35"),
+        (
+            DATA[::-1].replace({"age": {DATA["age"][35]: np.inf}}),
+            {},
+            "in them: rows 33",
+        ),
         (DATA.drop(5), {}, "lack some of the fitted rows.*5"),
         (DATA.assign(age=DATA["age"] + 1e-6), {}, "other values"),
         (pd.concat([DATA, DATA[:1]]), {}, "do not show which"),

@@ -35,8 +35,8 @@ def append(path, text):
 
 
 def test_edited_code_stops_a_batch_and_is_named(finished, package, matches_reference):
-    append(package / "engines" / "nuts.py", b"MAX_TREEDEPTH = 3\n")
-    append(package / "stan" / "model" / "marginal.stan", b"// edited\n")
+    append(package / "engines" / "stan" / "nuts.py", b"MAX_TREEDEPTH = 3\n")
+    append(package / "stan" / "tuned.stan", b"// edited\n")
     code, said = resume(package, *finished)
     assert code == 2
     assert "4 finished tasks" in said
@@ -46,7 +46,7 @@ def test_edited_code_stops_a_batch_and_is_named(finished, package, matches_refer
 
 def test_another_place_line_ending_or_picture_is_no_change(finished, package):
     append(package / "plots" / "style.py", b"WIDTH = 3\n")
-    nuts = package / "engines" / "nuts.py"
+    nuts = package / "engines" / "stan" / "nuts.py"
     nuts.write_bytes(b"\r\n".join([*nuts.read_bytes().splitlines(), b""]))
     (package / "model" / "._prior.py").write_bytes(b"left by a Mac")
     assert resume(package, *finished) == (0, "")

@@ -76,15 +76,14 @@ def test_wide_bands_records_and_askers_give_the_same_data_as_long_ones(data, lef
 def test_an_export_s_labels_say_which_factor_is_which(data):
     assert main(["export", "visits.csv", *EVERYTHING, "--out", "."]) == 0
     given, labels = (json.loads(Path(f"{name}.json").read_text()) for name in ("data", "labels"))
-    cell = np.array(given["cell"]) - 1
-    site = np.array(labels["beta_g2"])[np.array(given["beta_g2_level"]) - 1]
-    asker = np.array(labels["bias_effects_g1"])[np.array(given["bias_effects_g1_level"])[cell] - 1]
+    site = np.array(labels["beta_g2"])[np.array(given["level_g2"]) - 1]
+    asker = np.array(labels["bias_effects_g1"])[np.array(given["level_g1"]) - 1]
     assert site.tolist() == ("site " + data["site"]).tolist()
     assert asker.tolist() == ("asker " + data["asker"]).tolist()
-    subjects = np.array(labels["subjects"])[np.array(given["beta_level"]) - 1]
+    subjects = np.array(labels["subjects"])[np.array(given["subject"]) - 1]
     assert subjects.tolist() == (data["site"] + ":" + data["person"].astype(str)).tolist()
-    assert np.array(given["X_bias"])[cell, labels["bias"].index("arm")].tolist() == [*data["arm"]]
-    assert given["record"] == data["claims"][np.array(given["record_row"]) - 1].tolist()
+    assert np.array(given["X_bias"])[:, labels["bias"].index("arm")].tolist() == [*data["arm"]]
+    assert given["record"] == data["claims"].fillna(-1).tolist()
     assert labels["heaping"] == ["5", "10", "size"]
     assert (labels["names"]["D_beta_g2"], labels["factors"]["D_beta"]) == ("D_beta|site", "person")
     guide, program = Path("README.txt").read_text(), Path("model.stan").read_text()

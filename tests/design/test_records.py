@@ -55,7 +55,7 @@ def test_only_a_row_with_neither_is_missing():
 )
 def test_records_that_are_refused(cell, message):
     with pytest.raises(BdpremError, match=message):
-        build(DATA.assign(claims=[2, cell, 4, None, 5]))
+        Model(DATA.assign(claims=[2, cell, 4, None, 5]), "y ~ x", recorded="claims")
 
 
 def test_a_record_of_zero_is_possible_with_false_reports_or_in_a_band_from_zero():

@@ -174,8 +174,10 @@ def test_simulate():
 def test_leaving_out_a_subject(fit, rows):
     likelihoods = np.array([by_subject(rows, values) for values in draws_of(fit)])
     expected = -np.log(np.mean(1 / likelihoods, axis=0))  # importance sampling, with no smoothing
-    found = bd.loo(fit).subjects["elpd"][list(fit.model.design.subjects)]
-    assert found.to_numpy() == pytest.approx(expected, abs=0.03)
+    found = bd.loo(fit).subjects.loc[list(fit.model.design.subjects)]
+    steady = found["pareto_k"].to_numpy() < 0.5  # elsewhere the two estimators differ
+    assert steady.sum() > 20
+    assert found["elpd"].to_numpy()[steady] == pytest.approx(expected[steady], abs=0.03)
 
 
 def test_means_and_variances(fit, rows):

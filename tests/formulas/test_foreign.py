@@ -9,9 +9,9 @@ from bdprem_stan.design import build_design
 @pytest.mark.parametrize(
     ("formula", "advice"),
     [
-        ("cbind(y, 30 - y) ~ x", "ceiling.*not supported"),
-        ("y | trials(30) ~ x", "ceiling.*not supported"),
-        ("p(y, n) ~ x", "ceiling.*not supported"),
+        ("cbind(y, 30 - y) ~ x", "ceiling.*out_of=30"),
+        ("y | trials(30) ~ x", "ceiling.*out_of=30"),
+        ("p(y, n) ~ x", "ceiling.*out_of=30"),
         ("y | cens(capped) ~ x", r"interval\(low, high\)"),
         ("survival::Surv(a, b, type='interval2') ~ x", r"interval\(low, high\)"),
         ("c(a, b) ~ x", r"interval\(low, high\)"),

@@ -122,6 +122,6 @@ def test_nor_can_the_posterior_of_a_fit_that_lost_its_records(validated):
     hidden = validated.model.with_design(validated.model.design.with_records(None))
     with pytest.warns(BdpremWarning, match="is not carried over") as caught:
         prior = priors.from_previous(replace(validated, model=hidden))
-    assert len(caught) == 3
+    assert len(caught) == 4  # the bias, the false reports, D_bias, and D_beta, which holds it
     with pytest.raises(BdpremError, match="no row has a record"):
         model(prior=prior, **PARTS)

@@ -20,7 +20,7 @@ def test_it_settles_on_large_counts_with_a_random_bias_and_few_records():
     found = pilot(model.design, model.prior, model.likelihood)
     assert found.kind == "pilot"
     # The images' own rates determine their average, so it stays on the log scale.
-    assert found.data["psi_at"] not in found.data["bent"]
+    assert found.data["psi_at"] not in found.data["softened"]
 
 
 def households(count, raters=3):

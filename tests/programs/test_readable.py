@@ -1,12 +1,15 @@
 """The readable program against the tuned one, and both routes of the tuned one."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 import stanli
 from compositions import READABLE, readable
+from scipy import stats
 
-from bdprem_stan import LogDensity, Model, fit_bdprem, priors
+from bdprem_stan import LogDensity, Model, Prior, fit_bdprem, priors
 from bdprem_stan.engines.stan.stanli import parsed
 from bdprem_stan.families import FAMILIES
 from bdprem_stan.programs.names import stan_names
@@ -20,6 +23,7 @@ DATA = pd.DataFrame(
         "y": [0, 5, 2, 1, 0, 3, 2],
         "low": [0, 4, 1, 1, 0, 3, 2],
         "high": [0, np.inf, 3, np.inf, 1, 3, np.inf],
+        "days": [7, 5, 5, 7, 7, 4, 2],
         "record": [1, 3, None, None, None, 4, None],
     }
 )
@@ -30,18 +34,41 @@ RECORDINGS = {
     "records": {"recorded": "record"},
     "all": {"formula": "interval(low, high) ~ t + (1 | id)", "heaping": [5], "recorded": "record"},
 }
+SLOW = pytest.mark.slow
 NARROW = priors.normal(alpha={"Intercept": (0, 1)}, psi={"Intercept": (0, 0.5)})
-KNOWN = priors.normal(bias={"Intercept": (0, 0.2)}, false_reports={"Intercept": (-1, 0.5)})
+KNOWN = priors.normal(
+    alpha={"Intercept": (0, 2), "t": (0, 1)},
+    psi={"Intercept": (-1, 1)},
+    bias={"Intercept": (0, 0.2)},
+    false_reports={"Intercept": (-1, 0.5)},
+    exact_reports={"Intercept": (0, 1)},
+    recall={"slope": (0, 0.2)},
+)
+
+
+def arguments_of(family):
+    """Those of `Model` that ask for a family."""
+    arguments = dict.fromkeys(list(family.regressions)[1:], "~ 1")
+    arguments |= {"family": family.name, "recall": family.recall.name}
+    slope = {} if "slope" in family.recall.constants else {"recall": Prior().recall}
+    arguments["prior"] = Prior.of(KNOWN.coefficients | slope)
+    return arguments | ({"out_of": "days"} if family.count.has_ceiling else {})
 
 
 def every_composition():
-    for family in FAMILIES:
-        for name, recording in RECORDINGS.items():
-            if family.recall.errs or "recorded" not in recording:
-                formulas = dict.fromkeys(list(family.regressions)[1:], "~ 1")
-                arguments = {"formula": "y ~ t + (1 | id)", **formulas, **recording}
-                label = "-".join([family.name, *formulas, name])
-                yield pytest.param(arguments | {"family": family.name, "prior": KNOWN}, id=label)
+    """Each family with each recording. Those that add least to the others are marked as slow."""
+    for family, (name, recording) in product(FAMILIES, RECORDINGS.items()):
+        if not family.recall.errs:
+            recording = {key: each for key, each in recording.items() if key != "recorded"}
+        parts = list(family.regressions)[1:]
+        is_fullest = {"bias", "dispersion", "exact_reports"} <= set(parts)
+        is_simplest = len(parts) <= 1
+        is_quick = {"plain": is_simplest or "dispersion" in parts, "all": is_simplest or is_fullest}
+        yield pytest.param(
+            {"formula": "y ~ t + (1 | id)", **arguments_of(family), **recording},
+            id="-".join([type(family.count).__name__, family.recall.name, *parts, name]),
+            marks=() if is_quick.get(name, family.has_closed_forms and is_simplest) else SLOW,
+        )
 
 
 def readable_program(model, z_max=36):
@@ -69,17 +96,28 @@ def at_some_points(model, program):
         yield program.log_density(free) - log_jacobian, values
 
 
+def log_prior(model, values):
+    table, variance = model.prior.table()[:-1], values["D_beta"]
+    total = stats.norm.logpdf([values[name] for name in table.index], table["mean"], table["sd"])
+    effects = stats.norm.logpdf(values["beta"], 0, np.sqrt(variance))
+    return total.sum() + effects.sum() + model.prior.D_beta.logpdf(np.array([[variance]]))
+
+
 @pytest.mark.parametrize("arguments", list(every_composition()))
-def test_the_three_programs_of_every_composition_have_one_density(arguments):
+def test_the_programs_of_every_composition_and_numpy_have_one_density(arguments):
     model, gaps = Model(DATA, **arguments), []
-    tuned, summed = LogDensity(model), LogDensity(Model(DATA, **arguments, marginalize="truncated"))
+    tuned = summed = LogDensity(model)
+    if model.composition.has_closed_forms:
+        summed = LogDensity(Model(DATA, **arguments, marginalize="truncated"))
     for value, values in at_some_points(model, readable_program(model)):
         (expected, slopes), (truncated, its_slopes) = tuned(values), summed(values)
         assert truncated == pytest.approx(expected, abs=1e-8)
         for name in slopes:
             assert its_slopes[name] == pytest.approx(slopes[name], abs=1e-7)
-        gaps.append(value - expected)
-    assert np.ptp(gaps) < 1e-8  # a sampling statement leaves out constants
+        rows = model.design.rows
+        in_numpy = model.likelihood(rows.predictors(rows.unflatten(values) | values)).sum()
+        gaps.append([value - expected, in_numpy + log_prior(model, values) - expected])
+    assert np.ptp(gaps, axis=0).max() < 1e-8  # a sampling statement leaves out constants
 
 
 @pytest.mark.parametrize("name", READABLE)

@@ -17,7 +17,7 @@ class Months(Count):
     regressions = (replace(MEAN, link=LOGIT, symbol="p_month"),)
     equation = "Z ~ Binomial(12, p_month)"
     words = "The true count is the number of months in a year in which something happened."
-    stan_function, stan_file = "months", str(STAN / "count.stan")
+    stan_function, stan_files = "months", (str(STAN / "count.stan"),)
     largest = 12
 
     def log_pmf(self, z, at):
@@ -38,7 +38,7 @@ class Padded(Recall):
     regressions = (replace(REPORTING, noun="padding", title="padding"),)
     equation = "Y ~ Poisson(Z + lambda)"
     words = "The report is Poisson about the true count and λ more."
-    stan_function, stan_file = "padded", str(STAN / "recall.stan")
+    stan_function, stan_files = "padded", (str(STAN / "recall.stan"),)
 
     def log_pmf(self, r, z, at):
         return stats.poisson.logpmf(r, z + at["reporting"])

@@ -43,7 +43,7 @@ def true_values(fitted: Model, source: Model, values: Values) -> dict[str, float
         regression = block.regression
         if block.name not in theirs.rows.blocks:
             continue
-        if regression is HEAPING:  # each multiple's weight is against the others'
+        if regression == HEAPING:  # each multiple's weight is against the others'
             if ours.spec.heaping == theirs.spec.heaping:
                 found |= {name: values[name] for name in values if name.startswith("heaping[")}
         elif _same_quantity(fitted, source, regression):
@@ -78,7 +78,7 @@ def _coefficients(
         for term, column in theirs.layouts[block.name].items()
     ]
     left_out = [columns for text, columns, value in true if value and text not in terms]
-    if block.regression is MEAN and not np.allclose(
+    if block.regression == MEAN and not np.allclose(
         ours.offset, theirs.offset[_rows(ours, theirs)]
     ):
         left_out.append(set())  # which the intercept takes in

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import BdpremError
-from ..regressions import MEAN, REGRESSIONS
+from ..regressions import BIRTH_DEATH, MEAN, RECALLS, REGRESSIONS
 from ..runtime import as_path
 from .data_options import add_data_options, load_data
 
@@ -30,6 +30,8 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
             metavar="F",
             help=f"the formula of the {regression.title}",
         )
+    add("--recall", choices=RECALLS, default=BIRTH_DEATH, help="how a count is misreported")
+    add("--out-of", type=_ceiling, metavar="N|COLUMN", help="the most that a count can be")
     add("--recorded", metavar="COLUMN", help="the true count, empty where it is not known")
     add("--heaping", type=_multiples, metavar="5,10", help="the multiples that people round to")
     add("--family", choices=["bdprem", "prem", "negbin"], default="bdprem")
@@ -53,7 +55,8 @@ def load_model(args: argparse.Namespace) -> tuple[pd.DataFrame, Model]:
     from ..priors.loading import apply_prior
 
     table, codes = load_data(args.file, args), _missing_codes(args.missing_code or [])
-    names = ("family", *_OTHERS, "recorded", "heaping", "missing", "marginalize", "z_max")
+    names: tuple[str, ...] = ("family", *_OTHERS, "recall", "out_of", "recorded", "heaping")
+    names += ("missing", "marginalize", "z_max")
     options = {name: getattr(args, name) for name in names} | {"missing_codes": codes}
     options["imputation"] = args.imputation
     options["subject"] = None if args.wide else args.subject
@@ -65,6 +68,10 @@ def input_files(args: argparse.Namespace) -> list[Path]:
     from ..priors.loading import files_read
 
     return [as_path(args.file), *files_read(args.prior)]
+
+
+def _ceiling(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdecimal() else text
 
 
 def _multiples(text: str) -> list[int]:

@@ -43,7 +43,9 @@ def excused(spec: Recipe, table: pd.DataFrame) -> dict[str, np.ndarray]:
     if spec.recorded:
         found[spec.recorded] = everywhere
         found |= dict.fromkeys(left.report.columns(), _given(spec, table, [spec.recorded]))
-    needed = {*spec.identifiers, *spec.covariates()}
+    if isinstance(spec.out_of, str):  # where it is missing there is an error, and no row is dropped
+        found[spec.out_of] = everywhere
+    needed = {*spec.identifiers, *spec.in_formulas()}
     return {name: rows for name, rows in found.items() if name not in needed}
 
 

@@ -12,12 +12,13 @@ import pandas as pd
 from ..errors import BdpremError, require_choice
 from ..formulas.functions import CATEGORY_FUNCTIONS
 from ..formulas.syntax import Node
+from ..regressions import BIRTH_DEATH
 from ..tables import columns, label_meanings, read_for_model
 from ..tables.missing import codes_by_column, complete_rows, explain, is_absent
 from ..tables.places import has_places
 from ..tables.stacks import unnamed_stack
 from ..tables.value_labels import labels_of
-from . import answers, notices, paper, precision
+from . import answers, ceiling, notices, paper, precision
 from .design import Design, assemble
 from .grouping import find_factor, number_levels
 from .label_notices import label_notices
@@ -32,6 +33,8 @@ def build_design(
     subject: str | None = None,
     heaping: Any = None,
     recorded: str | None = None,
+    out_of: int | str | None = None,
+    recall: str = BIRTH_DEATH,
     missing: str = "drop",
     missing_codes: Sequence[float | str] | Mapping[str, Any] | None = None,
 ) -> Design:
@@ -48,10 +51,16 @@ def build_design(
     usual = {"mean": paper.FORMULA, "reporting": paper.REPORTING} if formula is None else {}
     given = {"mean": formula, **({"reporting": None} if others is None else others)}
     texts = {part: usual.get(part, "~ 1") if text is None else text for part, text in given.items()}
-    if "bias" in given and given["reporting"] is None and not usual:
+    if "bias" in given and given["reporting"] is None and not usual and recall == BIRTH_DEATH:
         texts["reporting"] = texts["bias"]  # or the bias would be fitted to the reports' spread
     texts = {part: texts[part] for part in PARTS if part in texts}
     spec = Recipe(texts, is_paper=formula is None, heaping=multiples(heaping), recorded=recorded)
+    spec = replace(spec, out_of=ceiling.checked(out_of), recall=recall)
+    if spec.out_of is not None and spec.mean.offsets:
+        raise BdpremError(
+            "An offset has no meaning under a ceiling, where the mean is a share of out_of. Leave "
+            "it out. If the period differs between rows, give its column as out_of."
+        )
     subject = None if subject is None else find_factor(subject, spec.factors, "subject")
     names = list(dict.fromkeys([*spec.outcomes, *spec.identifiers, *spec.covariates()]))
 
@@ -80,6 +89,8 @@ def build_design(
         present = np.ones(len(column), dtype=bool)
         if name in excused:
             present = ~is_absent(column, spec.missing_codes.get(name, []))
+        if name == spec.out_of:
+            ceiling.require_present(name, ~present, raw.index)
         column = column[present]
         if name in (*spec.left.labels, spec.recorded):
             column = label_meanings.as_counts(column, labels_of(table, columns.locate(table, name)))
@@ -147,7 +158,7 @@ def _measured(spec: Recipe) -> Iterator[str]:
 
     for node in [spec.response, *spec.nodes()]:
         yield from visit(node)
-    yield from filter(None, [spec.recorded])
+    yield from (name for name in (spec.recorded, spec.out_of) if isinstance(name, str))
 
 
 def _clean(column: pd.Series, spec: Recipe, measured: set[str]) -> pd.Series:
@@ -159,7 +170,7 @@ def _clean(column: pd.Series, spec: Recipe, measured: set[str]) -> pd.Series:
         and left.high is None
         and column.name in (left.report.columns() if left.is_labelled else left.labels)
     )
-    if column.name in (*left.labels, spec.recorded) and not worded:
+    if column.name in (*left.labels, spec.recorded, spec.out_of) and not worded:
         return columns.to_numbers(column)
     return columns.to_plain(
         columns.with_own_order(column), labels_wanted=worded or column.name not in measured

@@ -18,9 +18,10 @@ from ..errors import BdpremError, did_you_mean, require_choice, warn
 from ..formulas import matrix
 from ..formulas.bases import BASES
 from ..formulas.variables import LOGICAL, Variables
+from ..regressions import BIRTH_DEATH, EXACT_REPORTS
 from ..tables import column_names, columns, read_for_model
 from ..tables.missing import complete_rows, explain
-from . import answers, paper
+from . import answers, ceiling, paper
 from .bands.schemes import Schemes
 from .grouping import find_levels, innermost, number_levels
 from .label_notices import warn_of_non_answers
@@ -29,7 +30,7 @@ from .recipe import PARTS, Recipe
 from .rows import SUBJECT, Block, Rows
 from .stored_frames import frame_from_record, frame_to_record
 
-RECORD_VERSION = 2
+RECORD_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +55,10 @@ class Design:
     schemes: Schemes | None = None  # with interval() or records, how each row is written down
 
     def __post_init__(self) -> None:
+        if (top := self.rows.ceiling) is not None:
+            ceiling.require_within(self.response, self.y, top, self.frame.index)
+            if self.record is not None:
+                ceiling.require_within(str(self.spec.recorded), self.record, top, self.frame.index)
         matrices = (block.matrix for block in self.rows.blocks.values())
         for array in (
             self.y,
@@ -140,7 +145,7 @@ class Design:
     @cached_property
     def reports(self) -> Reports:
         """What is known of each row's count."""
-        return Reports(self.y, self.high, self.record, self.spec.heaping)
+        return Reports(self.y, self.high, self.record, self.spec.heaping, self.rows.ceiling)
 
     @property
     def references(self) -> dict[str, str]:
@@ -317,11 +322,17 @@ class Design:
         """The design as plain values that JSON can hold.
 
         Version 2 can code a logical variable as a category, and hold more than the paper's model.
-        A design that needs neither is written as version 1, as a batch names its tasks by this.
+        Version 3 can hold a ceiling, exact reports and estimated counts. A design is written in the
+        oldest version that holds it, as a batch names its tasks by this.
         """
-        newer = LOGICAL in self.spec.learned or self._beyond_paper or self.schemes
+        spec = self.spec
+        needs = {
+            1: True,
+            2: LOGICAL in spec.learned or self._beyond_paper or self.schemes,
+            3: spec.out_of or spec.recall != BIRTH_DEATH or EXACT_REPORTS.part in spec.formulas,
+        }
         return {
-            "version": RECORD_VERSION if newer else 1,
+            "version": max(version for version, needed in needs.items() if needed),
             "spec": self.spec.to_record(),
             "frame": frame_to_record(self.frame),
             "dropped": dict(self.dropped),
@@ -362,6 +373,8 @@ class Design:
         arrays = [self.y, self.X, self.H, self.W, self.offset, self.subject]
         arrays += [level for factor, level in self.rows.levels.items() if factor != SUBJECT]
         terms, arrays = [*terms, *self._known], [*arrays, *self._known.values()]
+        if self.rows.ceiling is not None:
+            terms, arrays = [*terms, "out_of"], [*arrays, self.rows.ceiling]
         return _digest(terms, arrays + [block.matrix for block in self._beyond_paper])
 
     @property
@@ -415,6 +428,10 @@ class Design:
             lines.append(
                 f"Records: {np.sum(self.record >= 0):,} true counts ({self.spec.recorded})"
             )
+        if (top := self.rows.ceiling) is not None and top.size:
+            span = " to ".join(f"{n:,}" for n in dict.fromkeys([top.min(), top.max()]))
+            column = f" ({self.spec.out_of})" if isinstance(self.spec.out_of, str) else ""
+            lines.append(f"Ceiling: {span}{column}")
         lines.append(f"Terms: {', '.join(sizes)}")
         if levels := [f"{name} = {level}" for name, level in self.references.items()]:
             lines.append(f"Reference levels: {', '.join(levels)}")

@@ -13,19 +13,32 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import BdpremError
+from ..errors import BdpremError, require_choice
 from ..formulas import matrix
 from ..formulas.expressions import Learned
 from ..formulas.response import Response
 from ..formulas.syntax import Node
 from ..formulas.terms import Bar, Formula, Term, mean_formula, other_formula
 from ..formulas.variables import LOGICAL, Variables, is_logical
-from ..regressions import HEAPING, MEAN, REGRESSIONS, Regression, heaping_terms
-from . import paper
+from ..regressions import (
+    BIAS,
+    BIRTH_DEATH,
+    CONSTANTS,
+    HEAPING,
+    MEAN,
+    RECALL,
+    RECALLS,
+    REGRESSIONS,
+    Regression,
+    as_used,
+    heaping_terms,
+    recall_terms,
+)
+from . import ceiling, paper
 from .grouping import Factors, innermost, name_factors
 from .rows import SUBJECT, Block, Rows, block_name
 
-PARTS = (*REGRESSIONS, HEAPING.part)
+PARTS = (*REGRESSIONS, *CONSTANTS)
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,8 @@ class Recipe:
     subject: str | None = None  # which factor it is, where there are several
     heaping: tuple[int, ...] = ()
     recorded: str | None = None  # the column of true counts
+    out_of: int | str | None = None  # the ceiling, or its column
+    recall: str = BIRTH_DEATH
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Recipe:
@@ -54,7 +69,9 @@ class Recipe:
         texts = {part: record.get("formula" if part == MEAN.part else part) for part in REGRESSIONS}
         formulas = {part: text for part, text in texts.items() if text is not None}
         added: Any = {"subject": record.get("subject"), "heaping": multiples(record.get("heaping"))}
-        added["recorded"] = record.get("recorded")
+        added |= {"recorded": record.get("recorded"), "recall": record.get("recall", BIRTH_DEATH)}
+        added["out_of"] = ceiling.checked(record.get("out_of"))
+        require_choice("recall", added["recall"], RECALLS)
         return cls(formulas, bool(record["is_paper"]), codes, learned, **added)
 
     def to_record(self) -> dict[str, Any]:
@@ -62,10 +79,14 @@ class Recipe:
         record = asdict(self)
         formulas = record.pop("formulas")
         record["heaping"] = list(self.heaping)
-        for name in ("subject", "heaping", "recorded"):  # the paper's model is stored as ever
-            if not record[name]:
+        for name in ("subject", "heaping", "recorded", "out_of", "recall"):
+            if record[name] in (None, [], BIRTH_DEATH):  # the paper's model is stored as ever
                 del record[name]
         return {"formula": formulas.pop(MEAN.part), "reporting": None, **formulas, **record}
+
+    def regression(self, part: str) -> Regression:
+        """A part's, with the link and the words that it has here."""
+        return as_used(part, self.out_of is not None, self.recall)
 
     @cached_property
     def expanded(self) -> dict[str, Formula]:
@@ -73,7 +94,7 @@ class Recipe:
         return {
             part: mean_formula(text)
             if part == MEAN.part
-            else other_formula(text, REGRESSIONS[part])
+            else other_formula(text, self.regression(part))
             for part, text in self.formulas.items()
         }
 
@@ -134,7 +155,7 @@ class Recipe:
     def _bars(self) -> dict[tuple[Regression, str | None], Bar]:
         """Each regression's bars, by their factors. The subject's comes first."""
         return {
-            (REGRESSIONS[part], self.key(self._named[1][bar])): bar
+            (self.regression(part), self.key(self._named[1][bar])): bar
             for part, formula in self.expanded.items()
             for bar in sorted(formula.bars, key=lambda bar: bool(self.key(self._named[1][bar])))
         }
@@ -149,12 +170,18 @@ class Recipe:
         self, parts: Iterable[str] = PARTS
     ) -> dict[tuple[Regression, str | None], tuple[Term, ...]]:
         """The terms of each block, by its regression and grouping factor. Fixed ones come first."""
-        chosen = [(REGRESSIONS[p], each) for p, each in self.expanded.items() if p in parts]
+        chosen = [(self.regression(p), each) for p, each in self.expanded.items() if p in parts]
         random = {key: bar.terms for key, bar in self._bars.items() if key[0].part in parts}
         return {**{(regression, None): each.fixed for regression, each in chosen}, **random}
 
     def covariates(self, parts: Iterable[str] = PARTS) -> list[str]:
         """The columns that these parts need, the response and the subject aside."""
+        parts = tuple(parts)
+        own = [self.out_of] if isinstance(self.out_of, str) and MEAN.part in parts else []
+        return list(dict.fromkeys([*self.in_formulas(parts), *own]))
+
+    def in_formulas(self, parts: Iterable[str] = PARTS) -> list[str]:
+        """Those of them that a formula names, which a ceiling's column need not be."""
         names = [name for node in self.nodes(parts) for name in node.columns()]
         if self.is_paper:
             names = [source for name in names for source in paper.INDICATORS.get(name, [name])]
@@ -201,13 +228,20 @@ class Recipe:
             correlated = bar is None or bar.correlated or len(columns) == 1
             values = matrix.fill(columns, variables)
             blocks[block_name(*key)] = Block(*key, tuple(columns), values, correlated)
-        if self.heaping and HEAPING.part in parts:
-            none = np.zeros((len(variables.frame), 0))
-            blocks[HEAPING.part] = Block(HEAPING, None, heaping_terms(self.heaping), none)
-        offset = np.zeros(len(variables.frame))
+        frame, has_bias = variables.frame, BIAS.part in self.formulas
+        constants = {
+            HEAPING: heaping_terms(self.heaping),
+            RECALL: recall_terms(self.recall, has_bias),
+        }
+        for each, names in constants.items():
+            if names and each.part in parts:
+                blocks[each.part] = Block(each, None, names, np.zeros((len(frame), 0)))
+        offset, limit = np.zeros(len(frame)), None
         for node in self.mean.offsets if MEAN.part in parts else ():
             offset += variables.column(node)
-        return Rows(blocks, offset, levels, variables.frame.index)
+        if self.out_of is not None and MEAN.part in parts:
+            limit = ceiling.of_rows(self.out_of, frame)
+        return Rows(blocks, offset, levels, frame.index, limit)
 
 
 def multiples(heaping: Any) -> tuple[int, ...]:

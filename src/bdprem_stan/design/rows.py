@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..regressions import HEAPING, MEAN, Regression
+from ..regressions import CEILING, MEAN, Regression
 
 SUBJECT = ""  # the subject's key among the grouping factors
 
@@ -63,13 +63,15 @@ class Rows:
     """Rows in a design's coding.
 
     `levels` has each row's level of each grouping factor, or -1 where it was not looked up. The
-    factors run from the fewest levels to the most, and the subject is last.
+    factors run from the fewest levels to the most, and the subject is last. `ceiling` is the most
+    that each row's count can be, if there is a limit.
     """
 
     blocks: dict[str, Block]
     offset: np.ndarray
     levels: dict[str, np.ndarray]
     index: pd.Index
+    ceiling: np.ndarray | None = None
 
     @property
     def fixed(self) -> list[Block]:
@@ -78,8 +80,14 @@ class Rows:
 
     @property
     def regressions(self) -> list[Block]:
-        """Those of them that have a formula, which is all but heaping's."""
-        return [block for block in self.fixed if block.regression is not HEAPING]
+        """Those of them that have a formula, as heaping's has not."""
+        return [block for block in self.fixed if block.regression.has_formula]
+
+    @property
+    def constants(self) -> dict[str, tuple[str, int]]:
+        """Each coefficient of the others, by its name, with its block's name and its place."""
+        others = (block for block in self.fixed if not block.regression.has_formula)
+        return {f"{b.name}[{term}]": (b.name, j) for b in others for j, term in enumerate(b.terms)}
 
     @property
     def random(self) -> list[Block]:
@@ -117,17 +125,19 @@ class Rows:
         """Some of the rows."""
         blocks = {name: replace(b, matrix=b.matrix[which]) for name, b in self.blocks.items()}
         levels = {factor: level[which] for factor, level in self.levels.items()}
-        return Rows(blocks, self.offset[which], levels, self.index[which])
+        ceiling = None if self.ceiling is None else self.ceiling[which]
+        return Rows(blocks, self.offset[which], levels, self.index[which], ceiling)
 
     def predictors(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The log of each regression's quantity, as (..., row), by part.
+        """Each regression's linear predictor, as (..., row), by part, and any constants.
 
         `values` has coefficients (..., term) and effects (..., level, term). Effects that it lacks
         are zero.
         """
         logs = {b.regression.part: values[b.name] @ b.matrix.T for b in self.regressions}
-        for j, term in enumerate(self.terms(HEAPING.part)):
-            logs[f"heaping[{term}]"] = values[HEAPING.part][..., j, None]
+        logs |= {name: values[block][..., j, None] for name, (block, j) in self.constants.items()}
+        if self.ceiling is not None:
+            logs[CEILING] = np.broadcast_to(np.log(self.ceiling), logs[MEAN.part].shape)
         if MEAN.part in logs:
             logs[MEAN.part] += self.offset
         for block in (block for block in self.random if block.name in values):

@@ -24,6 +24,11 @@ def log_negative_binomial(z: np.ndarray, mean: np.ndarray, dispersion: np.ndarra
     return log_zero + xlogy(z, mean / (1 + odds)) + log_rising(z, shape) - gammaln(z + 1)
 
 
+def log_ways(n: Any, z: Any) -> np.ndarray:
+    """log C(n, z), which is minus infinity above n."""
+    return gammaln(n + 1) - gammaln(z + 1) - gammaln(np.maximum(n - z + 1, 0))
+
+
 def draw_poisson(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Poisson draws, refused where they would not be whole numbers."""
     if mean.size and mean.max() > 2**52:

@@ -16,8 +16,9 @@ _ADVICE = {
     ),
     "offset offsets exposure": "An exposure goes in the formula: y ~ arm + offset(log(days)).",
     "trials ntrials size ceiling upper upper_bound ub ul trunc truncation truncated": (
-        "A ceiling on the count, as in a binomial or truncated model, is not supported. For a top "
-        "answer that means so many or more, write interval(y, top=10) on the left of ~."
+        "For a count with a ceiling, such as days out of 30, write {out_of=30}, or name its "
+        "column. For a top answer that means so many or more, write interval(y, top=10) on the "
+        "left of ~."
     ),
     "cens censored censoring": (
         "Write censored counts on the left of ~, as interval(y, top=10) or interval(low, high)."
@@ -33,9 +34,10 @@ _ADVICE = {
     "family dist distribution likelihood": (
         "Each family has its function: fit_bdprem for misreported counts, fit_prem for Poisson "
         'counts, fit_prem with {dispersion="~ 1"} for NB2, and fit_negbin for NB1. Model takes '
-        'them as {family="bdprem"}, "prem" and "negbin". No other is supported.'
+        'them as {family="bdprem"}, "prem" and "negbin". For binomial and beta-binomial counts, '
+        "give fit_prem {out_of=30}. No other is supported."
     ),
-    "link": "The link is always the log. No other is supported.",
+    "link": "The link is the log, or with {out_of=30} the logit. No other is supported.",
     "random re_formula vc_formula groups group cluster id": (
         "Random effects go in the formula, as in y ~ arm + (1 | person)."
     ),

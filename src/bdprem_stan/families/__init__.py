@@ -5,18 +5,24 @@ Code outside this package asks a family or its parts, and never compares a famil
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ..errors import BdpremError, joined, require_choice
-from ..regressions import BIAS, FALSE_REPORTS, REGRESSIONS
+from ..regressions import BIAS, BIRTH_DEATH, ESTIMATE, FALSE_REPORTS, RECALLS, REGRESSIONS
 from . import fast
 from .composition import Composition
+from .counts.beta_binomial import BetaBinomial
+from .counts.binomial import Binomial
 from .counts.nb1 import NB1
 from .counts.nb2 import NB2
 from .counts.poisson import Poisson
+from .parts import Count, Recall
 from .recall.birth_death import BirthDeath
+from .recall.capped_birth_death import CappedBirthDeath
+from .recall.estimate import Estimate
 from .recall.exact import Exact
+from .recall.sometimes_exact import SometimesExact
 from .summed import Summed
 
 
@@ -41,7 +47,8 @@ class Family(Composition):
     @property
     def _features(self) -> str:
         added = [part.replace("_", " ") for part in list(self.regressions)[2:]]
-        features = [*added, *self.recording.features]
+        limit = ["a ceiling"] if self.recall.has_ceiling else []
+        features = [*limit, *added, *self.recording.features]
         return f" with {joined(features)}" if features else ""
 
     title = property(lambda self: self.short + self._features)
@@ -68,29 +75,35 @@ class Family(Composition):
 
 
 _BDPREM = "birth-death Poisson random effects model (BDPREM)"
+_ESTIMATED = "model of estimated counts"
+_ADDED = (), (BIAS,), (FALSE_REPORTS,), (BIAS, FALSE_REPORTS)
+
+
+def _misreported(counts: Sequence[Count], recalls: Sequence[Recall]) -> list[Family]:
+    """Each count under each recall, without exact reports and then with them."""
+    families = []
+    for recall in (*recalls, *map(SometimesExact, recalls)):
+        short, long = ("BDPREM", _BDPREM) if recall.name == BIRTH_DEATH else [_ESTIMATED] * 2
+        families += [Family(each, recall, name="bdprem", short=short, long=long) for each in counts]
+    return families
+
+
+def _exact(count: Count, short: str, long: str | None = None, name: str = "prem") -> Family:
+    return Family(count, Exact(), name=name, short=short, long=long or short)
+
+
+# Among those of one name, a family comes before any that has more regressions.
 FAMILIES = (
-    *(
-        Family(count, BirthDeath(added), name="bdprem", short="BDPREM", long=_BDPREM)
-        for added in [(), (BIAS,), (FALSE_REPORTS,), (BIAS, FALSE_REPORTS)]
-        for count in (Poisson(), NB2())
+    *_misreported([Poisson(), NB2()], [*map(BirthDeath, _ADDED), Estimate(), Estimate(True)]),
+    *_misreported(
+        [Binomial(), BetaBinomial()],
+        [*map(CappedBirthDeath, _ADDED), Estimate(False, True), Estimate(True, True)],
     ),
-    PREM := Family(
-        Poisson(), Exact(), name="prem", short="PREM", long="Poisson random effects model (PREM)"
-    ),
-    Family(
-        NB2(),
-        Exact(),
-        name="prem",
-        short="NB2 mixed model",
-        long="negative binomial (NB2) mixed model",
-    ),
-    Family(
-        NB1(),
-        Exact(),
-        name="negbin",
-        short="NB1 mixed model",
-        long="negative binomial (NB1) mixed model",
-    ),
+    PREM := _exact(Poisson(), "PREM", "Poisson random effects model (PREM)"),
+    _exact(NB2(), "NB2 mixed model", "negative binomial (NB2) mixed model"),
+    _exact(Binomial(), "binomial mixed model"),
+    _exact(BetaBinomial(), "beta-binomial mixed model"),
+    _exact(NB1(), "NB1 mixed model", "negative binomial (NB1) mixed model", "negbin"),
 )
 BDPREM = FAMILIES[0]
 
@@ -100,12 +113,31 @@ def names() -> list[str]:
     return list(dict.fromkeys(family.name for family in FAMILIES))
 
 
-def compose(name: str, parts: Collection[str] = ()) -> Family:
+def compose(
+    name: str, parts: Collection[str] = (), has_ceiling: bool = False, recall: str = BIRTH_DEATH
+) -> Family:
     """The simplest family of this name that has a use for the formulas of these parts."""
     known = takes(name)
-    for family in FAMILIES:
-        if family.name == name and set(parts) <= set(family.regressions):
+    require_choice("recall", recall, RECALLS)
+    named = [family for family in FAMILIES if family.name == name]
+    if not (named := [each for each in named if each.count.has_ceiling == has_ceiling]):
+        raise BdpremError(
+            f"The {compose(name).title} has no form with a ceiling. For a beta-binomial model, use "
+            'fit_prem (--family prem) with out_of and dispersion="~ 1".'
+        )
+    if not (named := [each for each in named if each.recall.name == recall]):
+        raise BdpremError(
+            f"The {compose(name).title} takes every report as true, so it has no use for `recall`. "
+            "Leave it out, or use fit_bdprem (--family bdprem)."
+        )
+    for family in named:
+        if set(parts) <= set(family.regressions):
             return family
+    if recall == ESTIMATE:
+        raise BdpremError(
+            'recall="estimate" has no use for `false_reports`, since an estimate of a true 0 can '
+            "already be above 0. Leave one of them out."
+        )
     part = next(part for part in parts if part not in known)
     others = " or ".join(f"fit_{k} (--family {k})" for k in names() if part in takes(k))
     own = "".join(f" Its own `{each}` takes a formula." for each in known[1:2])

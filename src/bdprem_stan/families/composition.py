@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..regressions import HEAPING, REGRESSIONS, Link, Regression
+from ..regressions import CEILING, LOG, REGRESSIONS, WHOLE, Link, Regression
 from .distinct import DistinctRows
 from .parts import Count, Recall, Values
 from .recording import Recording
@@ -34,8 +34,10 @@ class Composition:
         return {part: own[part] for part in REGRESSIONS if part in own}
 
     def link(self, part: str) -> Link:
-        """A regression's link. Heaping's coefficients are logs."""
-        return self.regressions.get(part, HEAPING).link
+        """A regression's link. Constants, such as heaping's, are logs."""
+        if part in self.regressions:
+            return self.regressions[part].link
+        return WHOLE if part == CEILING else LOG
 
     def quantities(self, predictors: Values) -> dict[str, np.ndarray]:
         """The regressions' quantities, from their linear predictors."""
@@ -47,7 +49,7 @@ class Composition:
         return self.quantities({part: each.clip(*bounds) for part, each in predictors.items()})
 
     def sources(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the largest true count that can give a report in each band."""
+        """The least and the largest true count that can give each band, but for any ceiling."""
         top = np.minimum(high, NO_END).astype(np.int64)
         least, most = self.recall.sources(*self.recording.sources(low, top))
         return least, np.minimum(most, self.count.largest)
@@ -70,6 +72,7 @@ class Likelihood(ABC):
     """The probability of some rows' reports, as a function of their linear predictors."""
 
     y: np.ndarray  # the reports, or the lower ends of their bands
+    shares_recall = False  # whether it is far quicker where rows differ only in their means
 
     @abstractmethod
     def __call__(self, logs: Values) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -29,3 +30,13 @@ def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         key = place * values.size + own
         _, first, place = np.unique(key, return_index=True, return_inverse=True)
     return first, place
+
+
+def kinds(*columns: np.ndarray) -> np.ndarray:
+    """Each row's place among the distinct sets of values, in no order, which is quicker."""
+    place = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        own, values = pd.factorize(column, use_na_sentinel=False)
+        if len(values) > 1:
+            place = pd.factorize(place * len(values) + own)[0]
+    return place

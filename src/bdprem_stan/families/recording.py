@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..distributions import rounding
-from ..regressions import heaping_parts
+from ..regressions import CEILING, heaping_parts
 from .parts import Values
 
 
@@ -58,7 +58,9 @@ class Recording:
     def ways(self, r: np.ndarray, at: Values) -> tuple[np.ndarray, np.ndarray]:
         """What a recalled count can be written as, and with what chance, along a first axis."""
         heaping = [np.log(at[part]) for part in heaping_parts(self.multiples)]
-        return rounding.written(r, self.multiples), rounding.chances(r, self.multiples, heaping)
+        return _capped(rounding.written(r, self.multiples), at), rounding.chances(
+            r, self.multiples, heaping
+        )
 
     def log_pmf(self, low: np.ndarray, high: np.ndarray, r: np.ndarray, at: Values) -> np.ndarray:
         """log P(low <= Y <= high | R = r)."""
@@ -72,4 +74,9 @@ class Recording:
     def sample(self, recalled: np.ndarray, at: Values, rng: np.random.Generator) -> np.ndarray:
         """The reports, before they are put in any band."""
         heaping = [np.broadcast_to(each, recalled.shape) for each in self.coefficients(at)]
-        return rounding.draw(recalled, self.multiples, heaping, rng)
+        return _capped(rounding.draw(recalled, self.multiples, heaping, rng), at)
+
+
+def _capped(counts: np.ndarray, at: Values) -> np.ndarray:
+    """A count that is rounded past its ceiling is given as that."""
+    return np.minimum(counts, at[CEILING].astype(np.int64)) if CEILING in at else counts

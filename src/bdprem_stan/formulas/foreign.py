@@ -5,9 +5,10 @@ from __future__ import annotations
 from .syntax import Node
 
 _CEILING = (
-    "A count with a ceiling, such as days out of 30, is not supported: the model puts no upper "
-    "limit on a count. If the counts lie far below the ceiling, write the count alone on the left "
-    "of ~, and add offset(log(n)) where the ceiling n differs between rows."
+    "For a count with a ceiling, such as days out of 30, write the count alone on the left of ~, "
+    "and "
+    "give out_of=30 (--out-of 30). If the ceiling differs between rows, give its column: "
+    'out_of="n".'
 )
 _STRUCTURE = (
     "Covariance structures, such as an autoregression, are not supported. Write (1 + wave | "

@@ -80,8 +80,12 @@ def _remedy(design: Design, rows: np.ndarray) -> str:
 
 def _check_table(design: Design, family: Family, z_max: int | None) -> None:
     """The truncated sum has a table of every report by every true count."""
-    largest = int(design.y.max())
-    entries = largest * (z_max or 1.5 * largest)
+    if not family.recall.errs:
+        return
+    largest, ceiling, table = int(design.y.max()), design.rows.ceiling, family.recall.stan_table
+    # A table that is built on Pascal's triangle has a column for every count up to the largest.
+    width = largest if table and table.constants else np.unique(design.y).size
+    entries = width * (z_max or (1.5 * largest if ceiling is None else ceiling.max()))
     if entries <= _LARGE_TABLE:
         return
     row = name_rows(design.frame.index[design.y == largest])
@@ -90,7 +94,9 @@ def _check_table(design: Design, family: Family, z_max: int | None) -> None:
         f"{entries:,.0f} entries"
     )
     remedy = "Cap the reports lower down with interval(column, top=...)."
-    if family.has_closed_forms:
+    if ceiling is not None:
+        remedy = "If the counts lie far below their ceiling, leave out_of out and use an offset."
+    elif family.has_closed_forms:
         remedy = 'Leave out marginalize="truncated": the exact sum needs no table.'
     if entries > limits.MAX_TRUNCATED_TABLE:
         raise BdpremError(f"{cause}, and the limit is {limits.MAX_TRUNCATED_TABLE:,}. {remedy}")

@@ -26,6 +26,7 @@ from ..prior.resolve import resolve
 from ..programs.assembly import Program, tuned
 from ..programs.readable import readable_code, readable_data
 from ..programs.tuned_data import stan_data
+from ..regressions import BIRTH_DEATH
 from .effort import check_effort
 from .support import require_possible
 
@@ -52,6 +53,11 @@ class Model(ByValue):
         bias: The formula of log m, where reports average m times the truth. `reporting` then
             defaults to the same formula.
         false_reports: The formula of log nu, the mean number of events that never happened.
+        exact_reports: The formula of the log odds that a report is simply true.
+        recall: "birth-death", or "estimate" for errors in proportion to the count. `reporting` then
+            gives the log of their SD.
+        out_of: The most that a count can be, such as 30 days, or its column. True counts are then
+            binomial, or with `dispersion` beta-binomial, and the mean's terms are log odds.
         recorded: The column that holds the true count, and is empty where that is not known.
         heaping: The multiples that people round to, such as [5, 10].
         subject: Which of several grouping factors is the subject. By default, the one with the
@@ -87,6 +93,9 @@ class Model(ByValue):
         dispersion: str | None = None,
         bias: str | None = None,
         false_reports: str | None = None,
+        exact_reports: str | None = None,
+        recall: str = BIRTH_DEATH,
+        out_of: int | str | None = None,
         recorded: str | None = None,
         heaping: Sequence[int] | None = None,
         subject: str | None = None,
@@ -105,8 +114,10 @@ class Model(ByValue):
                 "dispersion": dispersion,
                 "bias": bias,
                 "false_reports": false_reports,
+                "exact_reports": exact_reports,
             }
-            asked = compose(family, [part for part, text in given.items() if text is not None])
+            wanted = [part for part, text in given.items() if text is not None]
+            asked = compose(family, wanted, out_of is not None, recall)
             check_recorded(family, recorded)
             others = {part: given[part] for part in given if part in asked.regressions}
             build = partial(
@@ -116,6 +127,8 @@ class Model(ByValue):
                 subject=subject,
                 heaping=heaping,
                 recorded=recorded,
+                out_of=out_of,
+                recall=recall,
                 missing=missing,
                 missing_codes=missing_codes,
             )
@@ -243,11 +256,8 @@ class Model(ByValue):
         return by_row | stan_data(self.design, self.prior, self.stan_likelihood) | coordinates.data
 
     def __repr__(self) -> str:
-        how = (
-            f" ({self.marginalize} sum over the true counts)"
-            if self.composition.recall.errs
-            else ""
-        )
+        summed = "exact" if self.stan_likelihood.bounds is None else "truncated"
+        how = f" ({summed} sum over the true counts)" if self.composition.recall.errs else ""
         lines = [self.composition.title + how, self.describe(), "", "Prior", repr(self.prior)]
         return "\n".join([*lines, *(f"Note: {notice}" for notice in self.notices)])
 
@@ -338,7 +348,8 @@ def _composition(family: str, design: Design) -> Family:
         recorded=design.record is not None,
         allows_bands=design.spec.left.is_interval,
     )
-    return replace(compose(family, design.formulas), recording=recording)
+    found = compose(family, design.formulas, design.spec.out_of is not None, design.spec.recall)
+    return replace(found, recording=recording)
 
 
 def _resolve(design: Design, prior: Prior | str | None) -> _Resolved:
@@ -353,13 +364,15 @@ def _checked_z_max(z_max: object, marginalize: str, model: Model) -> int | None:
     require_choice("marginalize", marginalize, ("exact", "truncated"))
     if z_max is None:
         return None
+    if design.rows.ceiling is not None:
+        raise BdpremError("Under a ceiling the sum over the true count is whole. Leave z_max out.")
     if marginalize != "truncated" and model.composition.has_closed_forms:
         raise BdpremError(
             'z_max bounds the truncated sum. Add marginalize="truncated", or drop it.'
         )
     if not isinstance(z_max, Integral) or isinstance(z_max, bool) or int(z_max) < 1:
         raise BdpremError(f"z_max must be a positive whole number; got {z_max!r}.")
-    if design.y.size and int(z_max) < design.y.max():
+    if design.y.size and int(z_max) < design.y.max() and not model.composition.recall.has_outliers:
         row = design.frame.index[int(design.y.argmax())]
         raise BdpremError(
             f"z_max={z_max} is below the largest report, {design.response} = {design.y.max()} in "

@@ -28,7 +28,7 @@ def fill_coefficients(
     The linear predictor at the covariates' means is N(0, level_sd^2), with the offset.
     """
     regression = design.rows.blocks[name].regression
-    level = -float(design.offset.mean()) if regression is MEAN and design.offset.size else 0.0
+    level = -float(design.offset.mean()) if regression == MEAN and design.offset.size else 0.0
     level_sd = regression.level_sd
     terms, spans_level = centred.terms, centred.level.any()
     mean = level * centred.level
@@ -36,6 +36,7 @@ def fill_coefficients(
         mean = level * np.isin(centred.matrix, (0, 1)).all(axis=0)
     sd = np.where((centred.level != 0) | ~spans_level, level_sd, EFFECT_SD) / centred.change
     normals = dict(zip(terms, zip(mean, sd, strict=True), strict=True))
+    normals |= {term: own for term, own in regression.defaults.items() if term in normals}
     block = (independent(normals, SOURCE) | given).select(terms)
     # So far each default stands for the coefficient of a centred column, and each given prior for
     # that of the column as it is. Only the defaults have to move.

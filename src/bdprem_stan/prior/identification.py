@@ -13,6 +13,7 @@ import numpy as np
 from ..design import Design, aliased
 from ..design.rows import Block
 from ..errors import BdpremError, first_few
+from ..regressions import BIRTH_DEATH
 from .default import SOURCE
 from .prior import Prior
 
@@ -34,6 +35,7 @@ def require_identified(design: Design, prior: Prior) -> None:
             lacking = [f"{block.name}[{group[-1]}]" for group in unchecked]
             example = f"{block.name}={{{unchecked[0][-1]!r}: (mean, sd)}}"
             _refuse(design, first_few(lacking), "tell it from the other terms", example)
+    _require_slope(design, prior)
     for block in design.rows.random:
         if unchecked_terms(design, prior, block):
             factor, given = design.factor_name(block), "priors.half_t(3, 0.2)"
@@ -42,6 +44,17 @@ def require_identified(design: Design, prior: Prior) -> None:
             if block.terms[1:]:
                 must += f", and tell {first_few(block.terms)} apart"
             _refuse(design, block.variance, must, f"{block.regression.variance}={given}")
+
+
+def _require_slope(design: Design, prior: Prior) -> None:
+    """An estimate's slope on the truth needs records of two sizes."""
+    sources, reports = (
+        dict(zip(prior.recall.terms, prior.recall.sources, strict=True)),
+        design.reports,
+    )
+    sizes = np.unique(reports.record[reports.reported & (reports.record >= 0)])
+    if sources.get("slope") == SOURCE and sizes.size < 2:
+        _refuse(design, "recall[slope]", "differ in size", "recall={'slope': (mean, sd)}")
 
 
 def unchecked_terms(design: Design, prior: Prior, block: Block) -> list[list[str]]:
@@ -79,6 +92,8 @@ def _refuse(design: Design, names: str, must: str, example: str) -> None:
 def unmatched_bias(design: Design) -> Iterator[str]:
     """A notice of what `bias` has and `reporting` lacks, which is fitted to the reports' spread."""
     rows = design.rows
+    if design.spec.recall != BIRTH_DEATH:  # only there does the bias enter the reports' spread
+        return
     if "bias" not in rows.blocks or (design.reports.record >= 0).all():
         return
     bias, own = rows.blocks["bias"], len(design.psi_terms)

@@ -36,7 +36,7 @@ def beside(design: Design, block: Block) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {term: [] for term in block.terms}
     for part, others in _TAKEN_IN_BY.items():
         if part in design.rows.blocks and (block.regression in others or block.name == part):
-            by_term = part == BIAS.part and block.regression is MEAN
+            by_term = part == BIAS.part and block.regression == MEAN
             for term in _biased_terms(design, block) if by_term else block.terms:
                 found[term].append(part)
     return found
@@ -106,7 +106,7 @@ def of_same_meaning(
 
 def notice(names: str, parts: set[str], block: Block, design: Design) -> str:
     """Why these parameters get the default prior, and how to have it otherwise."""
-    if block.regression is MEAN:
+    if block.regression == MEAN:
         why = "Without that part the mean is that of the reports, and with it of the true counts."
     elif block.name == REPORTING.coefficients and parts == {DISPERSION.part}:
         side = "high" if DISPERSION.part in design.formulas else "low"

@@ -35,6 +35,8 @@ def normal(
     false_reports: Mapping[str, Any] | None = None,
     heaping: Mapping[Any, Any] | None = None,
     D_bias: Variances = None,
+    exact_reports: Mapping[str, Any] | None = None,
+    recall: Mapping[str, Any] | None = None,
 ) -> Prior:
     """Normal priors on the log scale, and priors for the variances.
 
@@ -51,6 +53,8 @@ def normal(
         false_reports: The same for the log of the mean number of false reports.
         heaping: The same for the log odds of each multiple, as "5", and for their slope, "size".
         D_bias: As `D_beta`, for the effects on the bias.
+        exact_reports: {term: (mean, sd)} for the log odds that a report is simply true.
+        recall: The same for the log of an estimate's "slope", and the log odds of a "wild" one.
 
     Examples:
         >>> prior = bd.priors.normal(alpha={"lbase": (1, 0.5)})
@@ -61,7 +65,9 @@ def normal(
         "dispersion": dispersion,
         "bias": bias,
         "false_reports": false_reports,
+        "exact_reports": exact_reports,
         "heaping": heaping,
+        "recall": recall,
     }
     blocks: dict[str, Any] = {
         "alpha": _normal_block("alpha", alpha, alpha_covariance),

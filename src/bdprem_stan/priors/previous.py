@@ -24,7 +24,7 @@ from ..prior.identification import checked_rows, unchecked_terms
 from ..prior.meanings import EARLIER, beside, stamp
 from ..prior.prior import Prior
 from ..prior.variances import InverseWishart, Uncorrelated
-from ..regressions import COEFFICIENTS, HEAPING, MEAN, VARIANCES
+from ..regressions import COEFFICIENTS, MEAN, VARIANCES
 from ..runtime import one_blas_thread
 from . import overlap
 from .direct import entries
@@ -197,7 +197,7 @@ def _coefficients(
 def _labelled(fit: Fit, block: Block, assumed: np.ndarray, g: float, vouched: bool) -> Coefficients:
     """A standard normal over a block's terms, with where each came from and what it meant."""
     design, part, terms = fit.model.design, block.name, block.terms
-    coded = block.regression is not HEAPING
+    coded = block.regression.has_formula
     sources = (
         _ASSUMED if is_assumed else f"{EARLIER}, g = {g:.4g}{stamp(parts, vouched)}"
         for is_assumed, parts in zip(assumed, beside(design, block).values(), strict=True)
@@ -222,7 +222,7 @@ def _assumed_variance(fit: Fit, block: Block, factor: str) -> Prior:
 
 def _rests_on_assumed_variance(fit: Fit, block: Block) -> bool:
     """Whether the data told only a variance's sum with an assumed one. If so, say so."""
-    for other in fit.model.design.rows.random if block.regression is MEAN else ():
+    for other in fit.model.design.rows.random if block.regression == MEAN else ():
         if other.factor == block.factor and _assumed_terms(fit, other):
             warn(
                 f"The earlier fit's {block.variance} is not carried over. Its reports told only "

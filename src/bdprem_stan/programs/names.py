@@ -58,7 +58,7 @@ class _Names:
     @property
     def of_mean(self) -> bool:
         """The mean alone keeps its fixed and its random part apart, each over its distinct rows."""
-        return self.block.regression is MEAN
+        return self.block.regression == MEAN
 
 
 class Coefficients(_Names):
@@ -174,32 +174,58 @@ class Effects(_Names):
 
 @dataclass(frozen=True)
 class Call:
-    """A part's Stan function, and the predictors that it takes."""
+    """A part's Stan function, and its arguments after the counts, as each place spells them."""
 
-    function: str
+    part: Part
     regressions: Sequence[Coefficients]
 
     @classmethod
     def of(cls, part: Part, rows: Rows, parts: Composition) -> Call:
         """That of one of a composition's parts."""
         blocks = [rows.blocks[each.coefficients] for each in part.regressions]
-        named = [Coefficients(block, rows, parts) for block in blocks]
-        return cls(part.stan_function, named)
+        return cls(part, [Coefficients(block, rows, parts) for block in blocks])
+
+    @property
+    def function(self) -> str:
+        return self.part.stan_function
 
     @property
     def predictors(self) -> str:
+        """The linear predictors alone."""
         return ", ".join(each.predictor for each in self.regressions)
 
     @property
-    def arguments(self) -> str:
-        """Their declarations."""
+    def declared_predictors(self) -> str:
         return ", ".join(f"real {each.predictor}" for each in self.regressions)
 
+    @property
+    def arguments(self) -> str:
+        """The declarations of them all."""
+        return self._joined("int out_of", self.declared_predictors, "vector recall")
+
+    @property
+    def names(self) -> str:
+        """As a function with those arguments passes them on."""
+        return self._joined("out_of", self.predictors)
+
+    @property
+    def in_row(self) -> str:
+        """For row i of the readable program."""
+        return self._joined("out_of[i]", self.predictors)
+
     def of_row(self, index: str) -> str:
-        return ", ".join(each.of_row(index) for each in self.regressions)
+        """For a row of the tuned program."""
+        own = ", ".join(each.of_row(index) for each in self.regressions)
+        return self._joined(f"out_of_cell[cell[{index}]]", own)
 
     def of_cell(self, index: str) -> str:
-        return ", ".join(f"{each.predictor}[{index}]" for each in self.regressions)
+        """And for a cell of it."""
+        own = ", ".join(f"{each.predictor}[{index}]" for each in self.regressions)
+        return self._joined(f"out_of_cell[{index}]", own)
+
+    def _joined(self, ceiling: str, predictors: str, constants: str = "recall") -> str:
+        before = [ceiling] if self.part.has_ceiling else []
+        return ", ".join([*before, predictors, *([constants] if self.part.constants else [])])
 
 
 def stan_names(rows: Rows) -> dict[str, str]:

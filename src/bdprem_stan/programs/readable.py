@@ -25,12 +25,13 @@ def readable_code(design: Design, prior: Prior, family: Family) -> str:
     wanted = {
         "parts/heaping.stan": recording.multiples,
         "readable/closed_band.stan": recording.multiples or recording.allows_bands,
-        "readable/open_band.stan": recording.allows_bands,
+        "readable/open_band.stan": recording.allows_bands and not family.count.has_ceiling,
         "parts/birth_death.stan": rate_cases.Z.size,
         **{file: form in forms.values() for form, file in _PRIOR_FILES.items()},
     }
     own = [family.count, family.recall] if family.recall.errs else [family.count]
-    functions = [part.stan_file for part in own] + [file for file in wanted if wanted[file]]
+    functions = [file for part in own for file in part.stan_files]
+    functions += [file for file in wanted if wanted[file]]
     return render(
         "readable.stan",
         rows,
@@ -50,8 +51,11 @@ def readable_data(design: Design, prior: Prior, bounds: np.ndarray) -> dict[str,
     rows, reports = design.rows, design.reports
     data: dict[str, Any] = {"N": design.y.size, "y": design.y, "z_max": bounds}
     data |= {"log_exposure": design.offset, "subject": design.subject + 1}
+    high = reports.high
+    if reports.ceiling is not None:
+        data["out_of"], high = reports.ceiling, np.minimum(high, reports.ceiling)
     if design.spec.left.is_interval or design.high is not None:
-        data["y_high"] = np.where(np.isinf(reports.high), -1, reports.high).astype(np.int64)
+        data["y_high"] = np.where(np.isinf(high), -1, high).astype(np.int64)
     if design.record is not None:
         data["record"] = reports.record
     if reports.multiples:
@@ -71,10 +75,12 @@ def readable_data(design: Design, prior: Prior, bounds: np.ndarray) -> dict[str,
 
 def _what_a_report_depends_on(design: Design, family: Family) -> dict[str, str]:
     """Besides the true count, as the end of a list of arguments and of a call."""
-    declared = []
+    declared = [("int", "out_of")] if family.count.has_ceiling else []
     if family.recall.errs:
         named = Call.of(family.recall, design.rows, family).regressions
         declared += [("real", each.predictor) for each in named]
+    if family.recall.constants:
+        declared += [("vector", "recall")]
     if family.recording.multiples:
         declared += [("vector", "heaping"), ("array[] int", "multiples")]
     wrap = "\n    " if len(declared) > 1 else " "
@@ -82,6 +88,7 @@ def _what_a_report_depends_on(design: Design, family: Family) -> dict[str, str]:
     return {
         "arguments": f",{wrap}{arguments}" if declared else "",
         "names": "".join(f", {name}" for _, name in declared),
+        "in_row": "".join(f", {name}{'[i]' if kind == 'int' else ''}" for kind, name in declared),
     }
 
 

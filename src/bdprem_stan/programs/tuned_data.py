@@ -34,6 +34,8 @@ def stan_data(design: Design, prior: Prior, likelihood: StanLikelihood) -> dict[
     }
     data |= {"cell": alike.cell + 1, "pattern": alike.pattern + 1, "unit": alike.unit + 1}
     data["offset_pattern"] = design.offset[patterns]
+    if rows.ceiling is not None:
+        data["out_of_cell"] = rows.ceiling[cells]
     constant = likelihood.constant - gammaln(cases.Z + 1).sum()
     for block in rows.fixed:
         named, normal = Coefficients(block, rows), prior.coefficients[block.name]
@@ -43,7 +45,7 @@ def stan_data(design: Design, prior: Prior, likelihood: StanLikelihood) -> dict[
         data |= {f"{named.name}_mean": normal.mean, f"{named.name}_root": root}
         data[named.distinct_matrix] = block.matrix[patterns if named.of_mean else cells]
     for block in rows.random:
-        at = units if block.regression is MEAN else cells
+        at = units if block.regression == MEAN else cells
         data |= _effects(Effects(block, rows), at, design, prior)
     data |= {"K1": cases.Z.size, "Z0": cases.Z, "log_exposure0": cases.offset, "X0": cases.X}
     if "beta" in rows.blocks:
@@ -57,8 +59,8 @@ def stan_data(design: Design, prior: Prior, likelihood: StanLikelihood) -> dict[
 def distinct_rows(design: Design) -> DistinctRows:
     """Which rows share each part of their predictors."""
     rows, none = design.rows, np.zeros(design.y.size)
-    others = [block for block in rows.blocks.values() if block.regression is not MEAN]
-    _, cell = distinct(none, *_columns(others, rows))
+    others = [block for block in rows.blocks.values() if block.regression != MEAN]
+    _, cell = distinct(none if rows.ceiling is None else rows.ceiling, *_columns(others, rows))
     _, pattern = distinct(cell, design.offset, design.X)
     _, unit = distinct(none, *_columns(rows.effects_of(MEAN.part), rows))
     return DistinctRows(cell, pattern, unit)

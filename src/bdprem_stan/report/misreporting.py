@@ -98,6 +98,7 @@ def _assumptions(fit: Fit) -> str:
             f"There is both a report and a record in only {counted(_checks(design), 'row')}, so "
             "little has checked the other true counts."
         )
+    assumed = assumed or ["the model is right"]
     return (
         f"{opening} They assume {joined(f'that {each}' for each in assumed)}. Where that is wrong, "
         "their intervals can miss far more often than one time in twenty."

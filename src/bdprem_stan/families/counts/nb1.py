@@ -17,7 +17,7 @@ class NB1(Count):
         "are regressions on the covariates. These are the BDPREM's mean and variance, but here λ "
         "is overdispersion and nothing is said to be misreported."
     )
-    stan_function, stan_file = "nb1_count", "parts/nb1.stan"
+    stan_function, stan_files = "nb1_count", ("parts/nb1.stan",)
     is_true = False
 
     def dispersion(self, at: Values) -> np.ndarray:

@@ -18,11 +18,12 @@ class NB2(Count):
         "covariates."
     )
     assumptions = ("true counts are negative binomial about their mean μ",)
-    stan_function, stan_file = "nb2_count", "parts/nb2.stan"
+    stan_function, stan_files = "nb2_count", ("parts/nb2.stan",)
     ratios = Ratios(
-        log_zero="-log1p(phi .* mu) ./ phi",
+        log_pmf="log_negative_binomial(z, mu, phi)",
         step="mu ./ (1 + phi .* mu)",
         ratio="step .* (phi * ((z - 1) / z) + inv(z))",
+        file="summed/nb2.stan",
     )
 
     def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:

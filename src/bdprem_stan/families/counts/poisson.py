@@ -16,8 +16,8 @@ class Poisson(Count):
         "The true count is Poisson, and the log of its mean μ is a regression on the covariates."
     )
     assumptions = ("true counts vary about their mean μ no more than Poisson counts do",)
-    stan_function, stan_file = "poisson_count", "parts/poisson.stan"
-    ratios = Ratios(log_zero="-mu", step="mu", ratio="step * inv(z)")
+    stan_function, stan_files = "poisson_count", ("parts/poisson.stan",)
+    ratios = Ratios(log_pmf="z * log(mu) - mu - lgamma(z + 1)", step="mu", ratio="step * inv(z)")
     reach = 0.0
 
     def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:

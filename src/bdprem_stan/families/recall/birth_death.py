@@ -13,6 +13,8 @@ from ...distributions.birth_death.law import BirthDeathLaw
 from ...regressions import BIAS, FALSE_REPORTS, REPORTING, Regression
 from ..parts import Recall, Table, Values
 
+_LONGEST = 700  # beyond this, Pascal's triangle and what it multiplies can overflow
+
 
 def _pascal(z: int, r: int) -> np.ndarray:
     return comb(np.arange(max(z, r) + 1)[:, None], np.arange(r + 1))
@@ -22,11 +24,10 @@ def _pascal(z: int, r: int) -> np.ndarray:
 class BirthDeath(Recall):
     added: tuple[Regression, ...] = ()  # which of the bias and the false reports it has
 
-    stan_table = Table("birth_death_table", "summed/birth_death_table.stan", _pascal)
-
     def __post_init__(self) -> None:
         regressions = (REPORTING, *self.added)
         name = "general_birth_death" if self.added else "birth_death"
+        table = "general_birth_death_table" if self.has_ceiling else f"{name}_table"
         vars(self).update(
             regressions=regressions,
             equation=f"Y ~ BD(Z, {', '.join(each.symbol for each in regressions)})",
@@ -40,7 +41,8 @@ class BirthDeath(Recall):
                 else "a true zero is never misreported",
             ),
             stan_function=name,
-            stan_file=f"parts/{name}.stan",
+            stan_files=(f"parts/{name}.stan",),
+            stan_table=Table(table, (f"summed/{table}.stan",), _pascal, _LONGEST),
             reach=1.0 if BIAS in self.added else 0.0,
         )
 

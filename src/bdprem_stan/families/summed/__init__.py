@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...distributions.reports import Reports
+from ...regressions import CEILING
 from ..composition import Composition, Likelihood, StanLikelihood
 from ..parts import Values
 from ..population import Covariance, Population
@@ -44,14 +45,27 @@ class Summed:
         """The same in Stan, where a sum over the true count stops at each row's bound."""
         return Truncated(self.parts, reports, bounds)
 
+    def given_z(self, reports: Reports, at: Values, z: np.ndarray) -> np.ndarray:
+        """log P(report | Z = z), as (..., row, z). It reads no quantity of the true count."""
+        shape, flat, ends = flatten(_with_ceiling(at, reports), reports.low, reports.reach)
+        given, every = GivenZ(self.parts, flat), np.arange(ends[0].size)
+        grid = (
+            np.minimum(z, flat[CEILING][:, None])
+            if CEILING in flat
+            else np.tile(z, (every.size, 1))
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = given.log_given(every, ends[0], ends[1], grid.astype(np.int64))
+        return np.where(grid == z, found, -np.inf).reshape(*shape, z.size)
+
     def draw_true(self, reports: Reports, at: Values, rng: np.random.Generator) -> np.ndarray:
         """Exact draws of the true counts, given what is known of them."""
-        shape, flat, known = flatten(at, reports.low, reports.high, reports.record)
+        shape, flat, known = flatten(at, reports.low, reports.reach, reports.record)
         return GivenZ(self.parts, flat).reports(*known).sample(rng).reshape(shape)
 
     def mean_true(self, reports: Reports, at: Values) -> np.ndarray:
         """Their means."""
-        shape, flat, known = flatten(at, reports.low, reports.high, reports.record)
+        shape, flat, known = flatten(at, reports.low, reports.reach, reports.record)
         return GivenZ(self.parts, flat).reports(*known).mean().reshape(shape)
 
     def recalled_moments(self, at: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -92,8 +106,14 @@ class Summed:
         return np.array([mean, square - mean**2, error])
 
 
+def _with_ceiling(at: Values, reports: Reports) -> Values:
+    return at if reports.ceiling is None else {**at, CEILING: 1.0 * reports.ceiling}
+
+
 class _SummedLikelihood(Likelihood):
     """An open band's probability comes from those of closed ones, whose sums end far sooner."""
+
+    shares_recall = True
 
     def __init__(self, parts: Composition, reports: Reports) -> None:
         self.parts, self.reports, self.y = parts, reports, reports.low
@@ -101,7 +121,10 @@ class _SummedLikelihood(Likelihood):
 
     def __call__(self, logs: Values) -> np.ndarray:
         reports, sums, known = self.reports, self.sums, self.reports.known
-        shape, flat, _ = flatten(self.parts.bounded_quantities(logs), self.y)
+        quantities = _with_ceiling(self.parts.bounded_quantities(logs), reports)
+        if reports.plain and not self.parts.recall.errs:
+            return self.parts.count.log_pmf(self.y, quantities)
+        shape, flat, _ = flatten(quantities, self.y)
         at = {part: values.reshape(-1, self.y.size) for part, values in flat.items()}
         size, flat, bands = flatten(
             {part: values[:, sums.row] for part, values in at.items()},

@@ -8,6 +8,7 @@ from ...distributions.reports import Reports
 from ..composition import Composition
 
 _ROUNDED_TO = 8  # so that rows share their bounds
+_ORDINARY = 0.98  # where some answers are wild, those above this quantile are taken to be
 
 
 def default_bounds(parts: Composition, reports: Reports, subject: np.ndarray | None) -> np.ndarray:
@@ -16,7 +17,11 @@ def default_bounds(parts: Composition, reports: Reports, subject: np.ndarray | N
     In the paper's model Z is the survivors, at most y, plus Poisson deaths with a mean below mu.
     So a small report can hide a count as large as the subject's others, or more at a high rate.
     """
+    if reports.ceiling is not None:
+        return reports.ceiling
     size = np.where(np.isinf(reports.high), 2 * reports.low, reports.high)
+    if parts.recall.has_outliers and size.size:
+        size = np.minimum(size, np.quantile(size, _ORDINARY))
     size = np.maximum(size + max(reports.multiples, default=0) // 2, reports.record)
     if subject is None:
         largest = np.maximum(size, size.sum() / max(size.size, 1))

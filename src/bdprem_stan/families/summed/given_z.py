@@ -8,15 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...distributions.sums import ragged
-from ...regressions import heaping_parts
+from ...regressions import CEILING, heaping_parts
 from ..composition import NO_END, Composition
-from ..distinct import distinct
+from ..distinct import kinds
 from ..parts import Values
 from .terms import Terms
 
 _CELLS_AT_ONCE = 2**20
 _LITTLE = 1e-6  # below this, one minus a probability has lost too many digits
 _WIDEST_SDS = 12.0  # recalled counts further above their mean add nothing to what rounding gains
+_LAST_ROUNDED = 420  # above this, rounding adds at most a half on average, and that is left out
 
 
 def flatten(
@@ -38,17 +39,26 @@ class GivenZ:
     def reports(self, low: np.ndarray, high: np.ndarray, record: np.ndarray) -> Terms:
         """The terms P(Z = z) P(low <= Y <= high | z). A record leaves one of them."""
         top = np.minimum(high, NO_END).astype(np.int64)
-        first, last = self.parts.sources(low, high)
-        first, last = (np.where(record < 0, end, record) for end in (first, last))
+        first, last = (np.where(record < 0, end, record) for end in self.parts.sources(low, high))
+        settled = np.where(np.isinf(high), low, top) + max(
+            self.parts.recording.multiples, default=0
+        )
 
         def log_factor(which: np.ndarray, z: np.ndarray) -> np.ndarray:
-            out, closed = np.zeros(z.shape), np.isfinite(high[which])
-            out[closed] = self._log_band(which[closed], low, top, z[closed])
-            above = ~closed & (low[which] > 0)
-            out[above] = self._log_at_least(which[above], low, z[above])
-            return out
+            return self.log_given(which, low, high, z)
 
-        return self._terms(log_factor, first, last, low, top)
+        return self._terms(log_factor, first, last, settled, low, top)
+
+    def log_given(
+        self, which: np.ndarray, low: np.ndarray, high: np.ndarray, z: np.ndarray
+    ) -> np.ndarray:
+        """log P(low <= Y <= high | z) for some elements, and a row of z for each."""
+        out, closed = np.zeros(z.shape), np.isfinite(high[which])
+        top = np.minimum(high, NO_END).astype(np.int64)
+        out[closed] = self._log_band(which[closed], low, top, z[closed])
+        above = ~closed & (low[which] > 0)
+        out[above] = self._log_at_least(which[above], low, z[above])
+        return out
 
     def log_probability(self, low: np.ndarray, high: np.ndarray, record: np.ndarray) -> np.ndarray:
         """log P(low <= Y <= high) of closed bands, given the record where there is one."""
@@ -75,7 +85,8 @@ class GivenZ:
             at = self._of(which)
             mean, variance = recall.moments(z, at)
             if recording.multiples:
-                for r in np.arange(int(np.max(mean + _WIDEST_SDS * np.sqrt(variance))) + 20):
+                widest = np.max(mean + _WIDEST_SDS * np.sqrt(variance)) + 20
+                for r in range(int(min(widest, np.max(at.get(CEILING, _LAST_ROUNDED)))) + 1):
                     written, chances = recording.ways(np.full((1, 1), r), at)
                     gain = np.sum(chances * (written - r), axis=0)
                     mean = mean + gain * np.exp(recall.log_pmf(np.array(r), z, at))
@@ -86,17 +97,22 @@ class GivenZ:
     def _terms(
         self, log_factor: Callable[[np.ndarray, np.ndarray], np.ndarray], *known: np.ndarray
     ) -> Terms:
-        """`known` is the first and last z, if any, and then all else that the factor depends on."""
-        size = self.at["mean"].size
-        first, last, *_ = known or (np.zeros(size, dtype=np.int64), np.full(size, np.inf))
-        _, kind = distinct(first, *known[2:], *self._of(np.arange(size)).values())
-        return Terms(self.parts.count, self.at, log_factor, kind, first, last)
+        """`known` is any `first`, `last` and `settled`, and then all else that f depends on."""
+        size, zeros = self.at["mean"].size, np.zeros(self.at["mean"].size, dtype=np.int64)
+        first, last, settled, *others = known or (zeros, np.full(size, np.inf), zeros)
+        last = np.minimum(last, self.at.get(CEILING, self.parts.count.largest))
+        kind = kinds(first, last, *others, *(self.at[part] for part in self._reads))
+        return Terms(self.parts.count, self.at, log_factor, kind, first, last, settled)
+
+    @property
+    def _reads(self) -> list[str]:
+        """The quantities that the recall and the recording read."""
+        own = [*self.parts.recall.reads, *heaping_parts(self.parts.recording.multiples)]
+        return [*own, CEILING] if CEILING in self.at else own
 
     def _of(self, which: np.ndarray) -> dict[str, np.ndarray]:
-        """The recall's and the recording's quantities for some elements, each as a column."""
-        parts = [each.part for each in self.parts.recall.regressions]
-        parts += heaping_parts(self.parts.recording.multiples)
-        return {part: self.at[part][which, None] for part in parts}
+        """Those quantities for some elements, each as a column."""
+        return {part: self.at[part][which, None] for part in self._reads}
 
     def _log_band(
         self, which: np.ndarray, low: np.ndarray, high: np.ndarray, z: np.ndarray
@@ -105,8 +121,10 @@ class GivenZ:
 
         It is the sum of P(R = r | z) P(low <= Y <= high | R = r) over the recalled counts r.
         """
-        recall, recording = self.parts.recall, self.parts.recording
+        recording = self.parts.recording
         first, last = recording.sources(low[which], high[which])
+        if CEILING in self.at:
+            last = np.minimum(last, self.at[CEILING][which].astype(np.int64))
         out, width = np.empty(z.shape), last - first + 1
         cuts = np.flatnonzero(np.diff(np.cumsum(width) * z.shape[1] // _CELLS_AT_ONCE)) + 1
         for some in np.split(np.arange(which.size), cuts) if which.size else []:
@@ -114,9 +132,18 @@ class GivenZ:
             owner = some[run]
             r, at = (first[owner] + step)[:, None], self._of(which[owner])
             band = low[which[owner], None], high[which[owner], None]
-            terms = recall.log_pmf(r, z[owner], at) + recording.log_pmf(*band, r, at)
-            out[some] = np.logaddexp.reduceat(terms, np.flatnonzero(step == 0), axis=0)
+            terms = self._log_recalled(r, z[owner], at) + recording.log_pmf(*band, r, at)
+            if run.size > some.size:
+                terms = np.logaddexp.reduceat(terms, np.flatnonzero(step == 0), axis=0)
+            out[some] = terms
         return out
+
+    def _log_recalled(self, r: np.ndarray, z: np.ndarray, at: Values) -> np.ndarray:
+        """The recall's log pmf, once for each distinct row, as neighbouring bands share counts."""
+        recall = self.parts.recall
+        kind = kinds(r[:, 0], z[:, 0], z[:, -1], *(at[part][:, 0] for part in recall.reads))
+        _, one, same = np.unique(kind, True, True)
+        return recall.log_pmf(r[one], z[one], {part: at[part][one] for part in recall.reads})[same]
 
     def _log_at_least(self, which: np.ndarray, low: np.ndarray, z: np.ndarray) -> np.ndarray:
         """log P(Y >= low | z). Where that is little, it lies near low, and is summed there."""

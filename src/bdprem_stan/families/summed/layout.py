@@ -13,6 +13,7 @@ from ..composition import Composition
 from ..distinct import DistinctRows, distinct
 
 _SIZES = np.array([6, 16, 40, 100, 250])  # a table's cost goes with its largest recalled count
+_BLOCK = 40  # the most steps of Horner's rule that go without rescaling
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +91,8 @@ def polynomial_data(bands: Bands, parts: Composition, reports: Reports) -> dict[
     height = top[table] + 1
     column_start = np.cumsum(height) - height
 
-    bounds, counts = (each[::-1] for each in np.unique(bands.top, return_counts=True))
+    edges = np.arange(_BLOCK, bands.top.max(initial=0), _BLOCK)
+    bounds = np.union1d(bands.top, edges)[::-1]
     z = np.arange(bands.top.max(initial=-1), -1, -1)
     at_z, which = ragged(np.searchsorted(-bands.top, -z, side="right"))
     data = {
@@ -107,11 +109,11 @@ def polynomial_data(bands: Bands, parts: Composition, reports: Reports) -> dict[
         "polynomial_row": bands.row + 1,
         "N_bounds": bounds.size,
         "bound": np.append(bounds, -1),
-        "reaching": np.cumsum(counts),
+        "reaching": np.searchsorted(-bands.top, -bounds, side="right"),
         "N_terms": which.size,
         "term_entry": column_start[column[which]] + z[at_z] + 1,
     }
-    if parts.recall.stan_table:
+    if parts.recall.stan_table and parts.recall.stan_table.constants:
         constants = parts.recall.stan_table.constants(top.max(initial=0), r.max(initial=0))
         data |= {"N_z": len(constants), "N_r": constants.shape[1], "table_constants": constants}
     return data

@@ -13,29 +13,28 @@ from ..distinct import DistinctRows, distinct
 from ..recording_layout import heaping_data
 from .layout import Bands, log_sum_data, polynomial_data
 
-LONGEST_POLYNOMIAL = 700  # beyond this, its terms and Pascal's triangle can overflow
-
 
 class Truncated(StanLikelihood):
     """A sum is a polynomial where the count's ratios allow it, and is else taken in logarithms."""
 
     def __init__(self, parts: Composition, reports: Reports, bounds: np.ndarray) -> None:
         self.parts, self.reports, self._bounds = parts, reports, bounds
-        # An exact recall has only the counts in the report's own window, and so needs no bound.
-        self.bounds = bounds if parts.recall.errs else None
+        # A sum is whole if it runs to the ceiling, or if the recall is exact and needs few terms.
+        self.bounds = bounds if parts.recall.errs and reports.ceiling is None else None
         self.ratios = parts.count.ratios if parts.recall.errs else None
 
     @property
     def passage(self) -> Passage:
         count, recall, recording = self.parts.count, self.parts.recall, self.parts.recording
         table = recall.stan_table if self.ratios else None
-        functions = ["overflow.stan", count.stan_file]
-        functions += [recall.stan_file] if recall.errs else []
-        functions += [table.file] if table else []
+        functions = ["overflow.stan", *count.stan_files]
+        functions += recall.stan_files if recall.errs else []
+        functions += table.files if table else []
+        functions += [self.ratios.file] if self.ratios and self.ratios.file else []
         functions += [*recording.stan_functions, "summed/log_run_sums.stan"]
         data = [*recording.stan_data, "summed/data.stan", "summed/log_sums_data.stan"]
         data += ["summed/polynomials_data.stan"] if self.ratios else []
-        context = {"ratios": self.ratios, "table": table and table.function}
+        context = {"ratios": self.ratios, "table": table}
         return Passage("summed/likelihood.stan", tuple(functions), tuple(data), context)
 
     def data(self, alike: DistinctRows) -> dict[str, Any]:
@@ -76,9 +75,8 @@ class Truncated(StanLikelihood):
         bottom, top = recall.sources(sums.first, sums.last)
         top = np.minimum(top, self._bounds[sums.row]) if recall.errs else top
         bottom, top = (np.where(record < 0, end, record).astype(np.int64) for end in (bottom, top))
-        quick = (
-            (record < 0) & (np.maximum(top, sums.last) <= LONGEST_POLYNOMIAL) & bool(self.ratios)
-        )
+        longest = recall.stan_table.longest if recall.stan_table else np.inf
+        quick = (record < 0) & (np.maximum(top, sums.last) <= longest) & bool(self.ratios)
         weights = self.reports.weights.starts(sums)
         bands = Bands(
             row=sums.row,

@@ -140,7 +140,7 @@ def _coordinates(
     soft = np.flatnonzero((knee < 1) & (kind == "pilot"))
     if problem.groups:
         widest = P + problem.groups[0].span.start
-        data |= {"share": share * (widest not in soft), "widening": spread[widest].copy()}
+        data |= {"widened": share * (widest not in soft), "widening": spread[widest].copy()}
         data["U"] = sum(group.place.size for group in problem.groups)
     value = 1 / knee[soft] - 1
     softplus = np.logaddexp(0, value)

@@ -13,7 +13,6 @@ from ...design.rows import SUBJECT
 from ...families.composition import Likelihood
 from ...families.fast.products import PoissonLikelihood
 from ...prior.prior import Prior
-from ...regressions import heaping_parts
 from ..tuned_data import case_effects, effect_rows, prior_cases
 from .covariance import Effects, slices
 from .groups import Group
@@ -25,13 +24,15 @@ class Problem:
 
     Predictor a is `fixed[a][i] @ c[blocks[a]] + random[a, i] @ b[subject[i]] + offset[a, i]`, plus
     `grouped[a][i] @ c[P:]` for the effects of the other factors. The model's coefficients are
-    `basis @ c[:P]`, and `effects` says what b is. Each of heaping's is a predictor of its own.
+    `basis @ c[:P]`, and `effects` says what b is. Each constant, such as heaping's, is a predictor
+    of its own. `order` is that in which the predictors' Cholesky roots are triangular.
     """
 
     def __init__(self, design: Design, prior: Prior, likelihood: Likelihood) -> None:
         self.rows, (cases, rate_cases) = design.rows, prior_cases(design, prior)
-        constants = heaping_parts(design.spec.heaping)
+        constants = list(design.rows.constants)
         self.parts = [*(block.regression.part for block in design.rows.regressions), *constants]
+        self.order = slice(None, None, -1 if likelihood.shares_recall else 1)
         self.varying = len(self.parts) - len(constants)
         likelihoods = likelihood, PoissonLikelihood(cases.Z), RateCases(rate_cases.Y, rate_cases.Z)
         data, of_mean, of_rate = spans = slices([each.y.size for each in likelihoods])
@@ -45,6 +46,9 @@ class Problem:
             else np.where(design.record < 0, design.y, design.record)
         )
         self.counts = np.concatenate([known, cases.Z])
+        self.rough = np.log(self.counts + 0.5)  # the mean's predictor, as each count alone has it
+        if (ceiling := design.rows.ceiling) is not None:
+            self.rough[data] -= np.log(ceiling - known + 0.5)
         self.offset = np.zeros((len(self.parts), self.size))
         self.offset[0, : of_mean.stop] = np.concatenate([design.offset, cases.offset])
         H0, own = case_effects(design, cases)
@@ -138,12 +142,14 @@ class Problem:
         return csr_array(hstack([csr_array(B), between])), csr_array(whole)
 
     def sites(self, mean: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-        """What `sites.sites` gives, for all rows."""
+        """What `row_scores.sites` gives, for all rows."""
         score, information, positive = np.zeros(mean.shape), np.zeros(root.shape), True
+        order = self.order
+        mean, root = (mean + self.offset)[order], root[order, order]
         for likelihood, at in self._likelihoods:
-            found = sites(likelihood, self.parts, (mean + self.offset)[:, at], root[..., at])
+            found = sites(likelihood, self.parts[order], mean[:, at], root[..., at])
             score[:, at], information[..., at], positive = *found[:2], positive and found[2]
-        return score, information, positive
+        return score[order], information[order, order], positive
 
 
 def _indicators(level: np.ndarray, levels: int) -> csr_array:

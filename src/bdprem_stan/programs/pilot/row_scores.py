@@ -36,7 +36,7 @@ def sites(
     values, back = likelihood(logs), _inverse(root)
     score = np.einsum("bai,bi->ai", back, (nodes * weights) @ values)
     information = np.zeros(root.shape)
-    if (known := likelihood.information(logs)) is not None:
+    if parts[0] == "mean" and (known := likelihood.information(logs)) is not None:
         information[: len(known), : len(known)] = np.einsum("s,absi->abi", weights, known)
         return score, information, True
     bend = (np.eye(len(parts))[..., None] - nodes * nodes[:, None]) * weights @ values

@@ -134,7 +134,7 @@ def start(problem: Problem, wide: bool = False) -> tuple[np.ndarray, np.ndarray]
     root, groups = problem.prior_root, problem.groups
     spread = _spread(block_diag(*(W.T @ W for W in problem.fixed)) + root.T @ root)
     score = root.T @ problem.prior_shift
-    score[problem.blocks[0]] += X.T @ (np.log(problem.counts + 0.5) - problem.offset[0, rows])
+    score[problem.blocks[0]] += X.T @ (problem.rough - problem.offset[0, rows])
     if wide and REPORTING.part in problem.parts:
         at = problem.parts.index(REPORTING.part)
         score[problem.blocks[at]] += problem.fixed[at][rows].T @ np.log(problem.counts + 1)
@@ -247,7 +247,9 @@ def _predictor_root(
     both += np.einsum("aik,bik->abi", random, np.einsum("ikl,bil->bik", V[subject], random))
     both[: problem.varying, problem.varying :] = both[problem.varying :, : problem.varying] = 0
     sd = np.sqrt(np.einsum("aai->ai", both)) + _SMALLEST_SD
-    return cholesky(both / sd / sd[:, None]) * np.minimum(sd, _LARGEST_SD)[:, None]
+    order = problem.order
+    root = cholesky((both / sd / sd[:, None])[order, order])[order, order]
+    return root * np.minimum(sd, _LARGEST_SD)[:, None]
 
 
 def _by_subject(V: np.ndarray, B: Any) -> Any:

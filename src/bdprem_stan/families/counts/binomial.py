@@ -1,0 +1,43 @@
+"""True counts out of a ceiling, where each day is as likely as any other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from ...distributions.counts import log_ways
+from ...regressions import SHARE
+from ..parts import Count, Ratios, Values
+
+
+@dataclass(frozen=True)
+class Binomial(Count):
+    regressions = (SHARE,)
+    has_ceiling = True
+    equation = "Z ~ Binomial(out_of, share)"
+    words = (
+        "The true count is binomial, out of its ceiling N. The log odds of p, which is the mean "
+        "count's share of N, are a regression on the covariates."
+    )
+    assumptions = ("true counts vary about their mean no more than binomial counts do",)
+    stan_function, stan_files = "binomial_count", ("parts/binomial.stan",)
+    ratios = Ratios(
+        log_pmf="lchoose(out_of, z) + z * log(share) + (out_of - z) .* log1m(share)",
+        step="share ./ (1 - share)",
+        ratio="step .* ((out_of + (1 - z)) / z)",
+    )
+
+    def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:
+        n, p = at["out_of"], at["mean"]
+        return log_ways(n, z) + xlogy(z, p) + xlog1py(np.maximum(n - z, 0), -p)
+
+    def sample(self, at: Values, rng: np.random.Generator) -> np.ndarray:
+        return rng.binomial(at["out_of"].astype(np.int64), at["mean"])
+
+    def mean(self, at: Values) -> np.ndarray:
+        return at["out_of"] * at["mean"]
+
+    def variance(self, at: Values) -> np.ndarray:
+        return self.mean(at) * (1 - at["mean"])
