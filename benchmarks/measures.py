@@ -186,11 +186,11 @@ def _columns(arguments):
     )
 
 
-def glmmtmb(name):
-    """The times of maximum likelihood for NB1 with the same mean, dispersion and random terms."""
+def glmmtmb(name, family="nbinom1"):
+    """The times of maximum likelihood with the same mean, dispersion and random terms."""
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         _columns(study(name))[0].to_csv(file.name, index=False)
-        command = ["Rscript", Path(__file__).with_name("glmmtmb.R"), file.name]
+        command = ["Rscript", Path(__file__).with_name("glmmtmb.R"), file.name, family]
         wall, cpu = map(float, subprocess.check_output(command).split())
     return [{"s": wall, "cpu s": cpu}]
 

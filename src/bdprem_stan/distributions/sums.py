@@ -66,10 +66,15 @@ class Weights:
         """The entries by the batch, for heaping whose arrays are (1, batch)."""
         if any(len(part) > 1 for part in heaping):
             raise ValueError("Heaping must be the same for every row.")
-        chances = rounding.chances(self.count[:, None], self.multiples, heaping)
+        # Neighbours in a batch often differ in something else.
+        columns = np.vstack(np.broadcast_arrays(*heaping)) if heaping else np.zeros((0, 1))
+        is_new = np.append(True, (columns[:, 1:] != columns[:, :-1]).any(axis=0))
+        chances = rounding.chances(
+            self.count[:, None], self.multiples, list(columns[:, None, is_new])
+        )
         table = np.sum(chances * self.inside[..., None], axis=0)
         table[1:] = np.maximum(table[1:], 1e-50)
-        return table
+        return table.take(np.cumsum(is_new) - 1, axis=1)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from .proposal import Proposal, StudentT, moments, tempered
 
 Report = Callable[[float], None]  # takes the share of some work that is done
 
-_GOOD_ENOUGH, _MOST_ROUNDS = 2.6, 7  # proposals for each effective draw, and rounds of adapting
+# The proposals for each effective draw at which each round of adapting is the last. The first
+# rounds fit the warp, and the others a mixture.
+_GOOD_ENOUGH, _WARPS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 0), 2
 _PER_KEPT_DRAW = 1.5  # the autocorrelation time that thinning aims at
 _WALKERS, _STAGES, _STEPS_A_STAGE, _ACCEPTED = 48, 4, 50, 0.3
 _MOST_THINNING = 200
@@ -42,23 +44,24 @@ def adapt(density: Density, proposal: Proposal, rng: np.random.Generator) -> Pil
     size = len(proposal.whole.centre)
     points, heights = np.zeros((0, size)), np.zeros(0)
     tried: list[tuple[float, int, Proposal]] = []
-    for batch in [128, *np.geomspace(300 + 20 * size, 600 + 60 * size, _MOST_ROUNDS).astype(int)]:
+    for turn, good_enough in enumerate(_GOOD_ENOUGH):
+        batch = (100 + 8 * size) * (1 if turn <= _WARPS else turn)
         new = proposal.sample(batch, rng)
         points, heights = np.vstack([points, new]), np.append(heights, density(new))
         tried.append((cost(heights[-batch:] - proposal.log_pdf(new)), batch, proposal))
-        all_ = [each.log_pdf(points) + np.log(n) for _, n, each in tried]
-        log_weights = heights - logsumexp(all_, axis=0)
-        costs = [each[0] for each in tried]
-        stalled = len(costs) > 4 and min(costs[-2:]) > 0.85 * min(costs[1:-2])
-        if costs[-1] <= (_GOOD_ENOUGH if tried[1:] else 2.0) or stalled:
+        log_pdfs = np.array([each.log_pdf(points) for _, _, each in tried])
+        batches = np.array([n for _, n, _ in tried])[:, None]
+        log_weights = heights - logsumexp(log_pdfs, b=batches, axis=0)
+        # A proposal is judged on all the points too, since its own may have missed where it is poor.
+        on_all = [_cost(heights - logsumexp(log_weights) - each, log_weights) for each in log_pdfs]
+        costs = np.maximum(on_all, [own for own, _, _ in tried])
+        if costs.min() <= good_enough:
             break
-        proposal = proposal.refitted(points, log_weights)
-    # Each proposal is judged on all the points, since its own few may have missed where it is poor.
-    log_weights += np.log(len(points))
-    posterior = heights - logsumexp(log_weights) + np.log(len(points))
-    costs = [_cost(posterior - each.log_pdf(points), log_weights) for _, _, each in tried]
-    best = int(np.argmin(costs))
-    return Pilot(tried[best][2], points, log_weights, max(costs[best], tried[best][0]))
+        if turn < _WARPS:
+            proposal = proposal.rewarped(points, heights, log_weights)
+        else:
+            proposal = tried[costs.argmin()][2].refitted(points, log_weights)
+    return Pilot(tried[costs.argmin()][2], points, log_weights, float(costs.min()))
 
 
 def cost(log_weights: np.ndarray) -> float:
@@ -89,7 +92,7 @@ class Independent:
         self, density: Density, pilot: Pilot, chains: int, rng: np.random.Generator
     ) -> None:
         self.density, self.proposal, self.rng = density, pilot.proposal, rng
-        self.thin = int(np.clip(round(pilot.cost / _PER_KEPT_DRAW), 1, _MOST_THINNING))
+        self.thin = int(np.clip(np.ceil(pilot.cost / _PER_KEPT_DRAW), 1, _MOST_THINNING))
         self.x = pilot.resample(chains, rng)
         self.height = density(self.x)
         self.log_weights, self.accepted, self.tried = np.zeros(0), 0, 0
@@ -119,7 +122,7 @@ class Independent:
 class Local:
     """Metropolis chains whose proposals stay near them, where no independent proposal is good.
 
-    Each is a Crank-Nicolson step that would leave a t distribution as it is. Many chains adapt
+    Each is a Crank-Nicolson step that would leave a t of the warped points as it is. Many chains adapt
     that t and the step's length, and then a few go on with both fixed.
     """
 
@@ -130,8 +133,9 @@ class Local:
     ) -> None:
         self.density, self.rng, self.length = density, rng, 0.5
         self.t: StudentT = pilot.proposal.whole
-        self.x = pilot.resample(max(_WALKERS, chains), rng)
-        self.height = density(self.x)
+        self.warp = pilot.proposal.warp
+        self.x = self.warp.forward(pilot.resample(max(_WALKERS, chains), rng))[0]
+        self.height = self._warped_density(self.x)
         self.accepted = self.tried = 0
         seen = []
         for _ in range(_STAGES):
@@ -142,9 +146,13 @@ class Local:
             time = 20 * slowest - 5  # that of an autoregression with such jumps in five steps
             recent = np.vstack(seen[-2:])
             self.t = moments(recent, np.full(len(recent), 1 / max(time, 1)), self.t, self.t.df)
-        self.thin = int(np.clip(round(time / _PER_KEPT_DRAW), 1, _MOST_THINNING))
+        self.thin = int(np.clip(np.ceil(time / _PER_KEPT_DRAW), 1, _MOST_THINNING))
         self.x, self.height = self.x[:chains], self.height[:chains]
         self.accepted = self.tried = 0
+
+    def _warped_density(self, y: np.ndarray) -> np.ndarray:
+        x = self.warp.backward(y)
+        return self.density(x) - self.warp.forward(x)[1]
 
     def _adapting_step(self) -> np.ndarray:
         self.length = min(1.0, self.length * np.exp((self._step() - _ACCEPTED) / 2))
@@ -157,7 +165,7 @@ class Local:
         length = self.length ** rng.uniform(0, 2, (chains, 1))
         noise = rng.standard_normal((chains, size)) @ t.root.T * np.sqrt(variance)[:, None]
         new = t.centre + np.sqrt(1 - length**2) * (self.x - t.centre) + length * noise
-        height = self.density(new)
+        height = self._warped_density(new)
         bar = height - t.log_pdf(new) + rng.exponential(size=chains)
         moved = bar > self.height - t.log_pdf(self.x)
         self.x = np.where(moved[:, None], new, self.x)
@@ -171,6 +179,7 @@ class Local:
         for draw in range(draws):
             for _ in range(thin):
                 self._step()
-            x[:, draw], heights[:, draw] = self.x, self.height
+            x[:, draw] = self.warp.backward(self.x)
+            heights[:, draw] = self.height + self.warp.forward(x[:, draw])[1]
             report((draw + 1) / draws)
         return x, heights

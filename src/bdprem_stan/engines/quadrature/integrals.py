@@ -14,7 +14,7 @@ from .rules import Lattice, Rule, ladder
 from .tables import Spans, Table
 
 CELLS_AT_ONCE = 100_000  # rows times nodes times points, so that the arrays stay in the cache
-_TABLE_CELLS_AT_ONCE = 1_000_000
+_TABLE_CELLS_AT_ONCE = 2_000_000
 _SDS_COVERED, _FARTHEST = 5.0, 40.0
 
 
@@ -41,6 +41,7 @@ class Integrals(Protocol):
 class Prepared(NamedTuple):
     group: Group
     placement: Placement
+    read: Callable[[np.ndarray, Points, np.ndarray], np.ndarray] | None  # from the table
 
 
 class Quadrature:
@@ -54,7 +55,9 @@ class Quadrature:
             self.most_points = int(np.clip(_TABLE_CELLS_AT_ONCE // table.size, 1, 256))
 
     def prepare(self, subjects: np.ndarray) -> Prepared:
-        return Prepared(Group(self.study, subjects), self.placement.of(subjects))
+        group = Group(self.study, subjects)
+        read = self.table.reader(group) if self.table else None
+        return Prepared(group, self.placement.of(subjects), read)
 
     def at(self, points: Points) -> Integrand:
         return Integrand(self, points)
@@ -64,15 +67,14 @@ class Integrand:
     """The density of the subjects' reports and effects, at some points."""
 
     def __init__(self, quadrature: Quadrature, points: Points) -> None:
-        self._study, self._table, self._points = quadrature.study, quadrature.table, points
-        self._filled = self._table.fill(points) if self._table else np.zeros(1)
-        self._roots = self._study.roots(points)
+        self._points, self._roots = points, quadrature.study.roots(points)
+        self._filled = quadrature.table.fill(points) if quadrature.table else np.zeros(1)
 
     def __call__(self, some: Prepared, rule: Rule) -> np.ndarray:
         """The log of its integral, as (point, subject)."""
         out = np.empty((count(self._points), len(some.group.subjects)))
         for part, gaussian in self._in_parts(some, rule.size):
-            terms = self._log_density(some.group, part, gaussian.at(rule.nodes.T[None, ..., None]))
+            terms = self._log_density(some, part, gaussian.at(rule.nodes.T[None, ..., None]))
             top = _exponentiate(terms)
             out[part] = top + np.log(np.exp(rule.log_weights) @ terms * gaussian.volume)
         return out
@@ -88,7 +90,7 @@ class Integrand:
         for part, gaussian in self._in_parts(some, len(lattice.centres)):
             z, volume = lattice.shifted(rng.random((len(gaussian.mean), *shape)))
             u = gaussian.at(z)
-            terms = self._log_density(some.group, part, u)
+            terms = self._log_density(some, part, u)
             _exponentiate(terms)
             terms *= volume
             for k in range(1, terms.shape[1]):
@@ -105,13 +107,12 @@ class Integrand:
             part = slice(first, first + step)
             yield part, some.placement.gaussian(take(self._points, part), self._roots[part])
 
-    def _log_density(self, group: Group, part: slice, u: np.ndarray) -> np.ndarray:
+    def _log_density(self, some: Prepared, part: slice, u: np.ndarray) -> np.ndarray:
         at = take(self._points, part)
-        if self._table:
-            filled = self._filled if self._table.kinds.lasting else self._filled[part]
-            terms = self._table.read(filled, group, at, u)
+        if some.read:
+            terms = some.read(self._filled if len(self._filled) == 1 else self._filled[part], at, u)
         else:
-            terms = group.log_likelihoods(at, u)
+            terms = some.group.log_likelihoods(at, u)
         for j in range(u.shape[1]):
             terms -= 0.5 * u[:, j] ** 2
         return terms

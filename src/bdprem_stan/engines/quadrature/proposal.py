@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
+
+from .warp import Warp
 
 _WIDE_SHARE, _WIDE_SCALE, _WIDE_DF = 0.03, 1.3, 4.0
 _MOST_COMPONENTS, _EM_STEPS = 5, 12
@@ -35,21 +37,23 @@ class StudentT:
 
 @dataclass(frozen=True)
 class Proposal:
-    """The last component is wide and has long tails, so that no weight can be huge."""
+    """A mixture for the warped points. Its last component is wide, so that no weight is huge."""
 
+    warp: Warp
     shares: np.ndarray
     components: tuple[StudentT, ...]
 
     @classmethod
     def around(cls, centre: np.ndarray, root: np.ndarray) -> Proposal:
         """For a posterior that is nearly this Gaussian."""
-        whole = StudentT(centre, root, 20.0 + 4 * len(centre))
-        return cls.of(np.ones(1), [whole], whole)
+        unit = np.linalg.norm(root, axis=1)
+        whole = StudentT(0 * centre, root / unit[:, None], 20.0 + 4 * len(centre))
+        return cls.of(Warp(centre, unit, np.zeros((3, len(centre)))), np.ones(1), [whole], whole)
 
     @classmethod
-    def of(cls, shares: np.ndarray, components: list[StudentT], whole: StudentT) -> Proposal:
+    def of(cls, warp: Warp, shares: np.ndarray, each: list[StudentT], whole: StudentT) -> Proposal:
         wide = StudentT(whole.centre, _WIDE_SCALE * whole.root, _WIDE_DF)
-        return cls(np.append((1 - _WIDE_SHARE) * shares, _WIDE_SHARE), (*components, wide))
+        return cls(warp, np.append((1 - _WIDE_SHARE) * shares, _WIDE_SHARE), (*each, wide))
 
     @property
     def whole(self) -> StudentT:
@@ -58,23 +62,31 @@ class Proposal:
         return StudentT(wide.centre, wide.root / _WIDE_SCALE, self.components[0].df)
 
     def log_pdf(self, x: np.ndarray) -> np.ndarray:
-        each = np.array([component.log_pdf(x) for component in self.components])
-        return logsumexp(each + np.log(self.shares)[:, None], axis=0)
+        y, log_jacobian = self.warp.forward(x)
+        each = np.array([component.log_pdf(y) for component in self.components])
+        return logsumexp(each + np.log(self.shares)[:, None], axis=0) + log_jacobian
 
     def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
         sizes = rng.multinomial(size, self.shares)
         each = [one.sample(n, rng) for one, n in zip(self.components, sizes, strict=True)]
-        return rng.permutation(np.vstack(each))
+        return self.warp.backward(rng.permutation(np.vstack(each)))
 
-    def refitted(self, x: np.ndarray, log_weights: np.ndarray) -> Proposal:
+    def rewarped(self, x: np.ndarray, heights: np.ndarray, log_weights: np.ndarray) -> Proposal:
+        """The first proposal, with the warp that suits these points and their log densities."""
+        weights, possible = tempered(log_weights / 2, len(x) / 3), np.isfinite(heights)
+        precision = np.linalg.inv(self.whole.root @ self.whole.root.T)
+        warp = self.warp.fitted(x[possible], heights[possible], weights[possible], precision)
+        return replace(self, warp=warp)
+
+    def refitted(self, points: np.ndarray, log_weights: np.ndarray) -> Proposal:
         """The mixture that suits these points, with as many components as they can tell."""
-        size = x.shape[1]
+        x, size = self.warp.forward(points)[0], points.shape[1]
         weights = tempered(log_weights, min(5.0 * size + 20, len(x) / 5))
         effective, df = 1 / (weights @ weights), 8.0 + 2 * size
         whole = moments(x, weights * effective, self.whole, df)
         components = int(np.clip(effective // (size * (size + 3) / 2 + 30), 1, _MOST_COMPONENTS))
         if components == 1:
-            return Proposal.of(np.ones(1), [whole], whole)
+            return Proposal.of(self.warp, np.ones(1), [whole], whole)
         # The components start as slices across the direction in which the points are most skewed.
         z = (x - whole.centre) @ np.linalg.inv(whole.root).T
         along = z @ ((weights * (z**2).sum(axis=1)) @ z)
@@ -87,7 +99,7 @@ class Proposal:
             shares = (belongs @ weights + 0.01) / (1 + 0.01 * components)
             each = np.array([one.log_pdf(x) for one in fitted])
             belongs = softmax(each + np.log(shares)[:, None], axis=0)
-        return Proposal.of(shares, fitted, whole)
+        return Proposal.of(self.warp, shares, fitted, whole)
 
 
 def moments(x: np.ndarray, counts: np.ndarray, before: StudentT, df: float) -> StudentT:

@@ -64,10 +64,10 @@ class Lattice(NamedTuple):
 def lattice(effects: int, level: int) -> Lattice:
     """One that is finer than the ladder's rule at this level, wherever it is shifted to."""
     order = _ORDERS[max(level, 1)]
-    spacing, reach = 2.5 / np.sqrt(order), 2.8 * order**0.2
+    spacing, reach = 2.9 / np.sqrt(order), 2.75 * order**0.2
     line = spacing * np.arange(int(np.ceil(2 * reach / spacing)))
     centres = np.stack(np.meshgrid(*[line - line.mean()] * effects), axis=-1).reshape(-1, effects)
-    return Lattice(centres[np.linalg.norm(centres, axis=1) < reach + spacing], spacing)
+    return Lattice(centres[np.linalg.norm(centres, axis=1) < reach + spacing / 2], spacing)
 
 
 class TieredRule(NamedTuple):

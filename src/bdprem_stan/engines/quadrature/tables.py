@@ -8,19 +8,20 @@ off a spline at every node.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
 from math import prod
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..optional import lacks
 from .groups import Group, Study, bounded_call
 from .points import Points, count, take
 
 _COARSEST, _WINDOW, _REFINED = 0.7, 8, 3
-_LARGEST_TABLE = 12_000_000  # numbers, for one point
+_LARGEST_TABLE = 20_000_000  # numbers, for one point
 _EXACT_COST, _SUMMED_COST = 20, 200  # of a row's log likelihood, over that of reading it on a line
 _SURFACE_COST, _POINTS_SERVED = 3, 100
 
@@ -107,8 +108,7 @@ class Table:
 
     def __init__(self, kinds: Kinds, axes: list[Axis]) -> None:
         self.kinds, self.axes = kinds, axes
-        self.size = len(kinds.first) * prod(_REFINED * axis.size for axis in axes)
-        self._axis_of = tuple(kinds.parts.index(part) for part in kinds.study.part_of)
+        self.size = 4 * len(kinds.first) * prod(_REFINED * axis.size for axis in axes)
         self._lasting: np.ndarray | None = None
 
     def finer(self) -> Table:
@@ -119,7 +119,7 @@ class Table:
         return Table(self.kinds, axes)
 
     def fill(self, at: Points) -> np.ndarray:
-        """The splines' coefficients, as (point, kind, first axis, second axis)."""
+        """The splines' coefficients, as the kernel takes them."""
         if not self.kinds.lasting:
             return self._coefficients(at)
         if self._lasting is None:
@@ -129,25 +129,44 @@ class Table:
     def _coefficients(self, at: Points) -> np.ndarray:
         shapes = [(-1, 1, 1), (-1, 1)]
         grids = {a.part: a.grid.reshape(shape) for a, shape in zip(self.axes, shapes, strict=False)}
-        values = self.kinds.exact(at, grids).transpose(0, 3, 1, 2)
-        first, *second = (_to_spline(axis.size) for axis in self.axes)
-        if second:
-            return first @ values @ second[0].T
-        return np.ascontiguousarray(values[..., 0] @ first.T)[..., None]
+        values = self.kinds.exact(at, grids).transpose(0, 3, 2, 1)
+        if len(self.axes) > 1:
+            values = _to_spline(self.axes[1].size) @ values
+        pieces = values.reshape(-1, self.axes[0].size) @ _to_pieces(self.axes[0].size)
+        return pieces.reshape(*values.shape[:3], -1, 4)
 
-    def read(self, filled: np.ndarray, group: Group, at: Points, u: np.ndarray) -> np.ndarray:
-        """What `Group.log_likelihoods` gives."""
+    def reader(self, group: Group) -> Callable[[np.ndarray, Points, np.ndarray], np.ndarray]:
+        """Gives what `Group.log_likelihoods` does, from what `fill` gave for the same points."""
         from .kernel import add_rows
 
-        logs, scale = group.rows.predictors(at), _REFINED / self.axes[0].step
-        centres = tuple(np.ascontiguousarray((logs[a.part] - a.low) * scale) for a in self.axes)
-        out = np.zeros((len(u), *u.shape[2:]))
-        loadings = np.ascontiguousarray(group.loadings(scale * group.study.roots(at)))
-        if not self._axis_of:  # one effect that does nothing, since a tuple cannot be empty
-            loadings, u = np.zeros(centres[0][:, None].shape), np.zeros(out[:, None].shape)
         kind, owner = self.kinds.of_rows[group.which], group.owner.astype(np.uint32)
-        add_rows(filled, kind, owner, centres, loadings, self._axis_of or (0,), u, out)
-        return out
+        blocks = group.rows.blocks.items()
+        own = {name: block for name, block in blocks if block.regression.part in self.kinds.parts}
+        rows, scale = replace(group.rows, blocks=own), _REFINED / self.axes[0].step
+        first, *second = ((0,) * group.study.part_of.count(axis.part) for axis in self.axes)
+        counts = first, second[0] if second else ()
+        # The first axis starts with a straight piece, which serves for all that lies below.
+        origins = [self.axes[0].low - 1 / scale, *(axis.low for axis in self.axes[1:])]
+
+        def read(filled: np.ndarray, at: Points, u: np.ndarray) -> np.ndarray:
+            logs, out = rows.predictors(at), np.zeros((len(u), *u.shape[2:]))
+            ends = zip(self.axes, origins, strict=True)
+            centres = tuple(np.ascontiguousarray((logs[a.part] - low) * scale) for a, low in ends)
+            loadings = np.ascontiguousarray(group.loadings(scale * group.study.roots(at)))
+            add_rows(filled, kind, owner, centres, loadings, counts, u, out)
+            return out
+
+        return read
+
+
+@cache
+def _to_pieces(size: int) -> np.ndarray:
+    """From values on a grid to the powers' coefficients in each piece. The end ones are straight."""
+    powers = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])
+    pieces = sliding_window_view(_to_spline(size), 4, axis=0) @ powers.T
+    below = pieces[0] @ np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [0] * 4, [0] * 4])
+    above = pieces[-1] @ np.array([[1, power, 0, 0] for power in range(4)])
+    return np.hstack([below, *pieces, above])
 
 
 @cache
