@@ -52,7 +52,7 @@ def adapt(density: Density, proposal: Proposal, rng: np.random.Generator) -> Pil
         log_pdfs = np.array([each.log_pdf(points) for _, _, each in tried])
         batches = np.array([n for _, n, _ in tried])[:, None]
         log_weights = heights - logsumexp(log_pdfs, b=batches, axis=0)
-        # A proposal is judged on all the points too, since its own may have missed where it is poor.
+        # A proposal is judged on all the points too, as its own may have missed where it is poor.
         on_all = [_cost(heights - logsumexp(log_weights) - each, log_weights) for each in log_pdfs]
         costs = np.maximum(on_all, [own for own, _, _ in tried])
         if costs.min() <= good_enough:
@@ -122,8 +122,8 @@ class Independent:
 class Local:
     """Metropolis chains whose proposals stay near them, where no independent proposal is good.
 
-    Each is a Crank-Nicolson step that would leave a t of the warped points as it is. Many chains adapt
-    that t and the step's length, and then a few go on with both fixed.
+    Each is a Crank-Nicolson step that would leave a t of the warped points as it is. Many chains
+    adapt that t and the step's length, and then a few go on with both fixed.
     """
 
     name = "local"

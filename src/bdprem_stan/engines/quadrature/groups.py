@@ -125,10 +125,11 @@ class Group:
         return self.total(bounded_call(self.likelihood, logs))
 
 
-def bounded_call(likelihood: Likelihood, logs: Values) -> np.ndarray:
+def bounded_call(likelihood: Likelihood, logs: Values, shape: tuple[int, ...] = ()) -> np.ndarray:
     """Each row's log likelihood, at nodes that may lie so far out that they would overflow."""
-    clipped = (log.clip(-_LARGEST_LOG, _LARGEST_LOG) for log in logs.values())
-    return likelihood(dict(zip(logs, np.broadcast_arrays(*clipped), strict=True)))
+    shape = np.broadcast_shapes(shape, *(log.shape for log in logs.values()))
+    clipped = {part: log.clip(-_LARGEST_LOG, _LARGEST_LOG) for part, log in logs.items()}
+    return likelihood({part: np.broadcast_to(log, shape) for part, log in clipped.items()})
 
 
 class Held(Likelihood):

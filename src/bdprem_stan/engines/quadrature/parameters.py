@@ -118,7 +118,7 @@ def _from_weights(log_weights: np.ndarray, draws: Draws, gaps: np.ndarray) -> di
         found["heaviest_proposal"] = float(shares.max())
     if target.weights is None and not target.model.prior.has_cases:
         estimate = logsumexp(log_weights) - np.log(len(shares))
-        variance = shares @ shares - 1 / len(shares) + np.mean(gaps**2)
-        error = np.sqrt(variance + draws.density.likelihood.error**2)
+        of_nodes = max(np.mean(gaps**2), draws.density.likelihood.error**2)
+        error = np.sqrt(shares @ shares - 1 / len(shares) + of_nodes)
         found["log_marginal_likelihood"] = [float(estimate), float(error)]
     return found

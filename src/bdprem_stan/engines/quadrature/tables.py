@@ -70,8 +70,7 @@ class Kinds:
 
         def on(at: Points, grids: dict[str, np.ndarray]) -> np.ndarray:
             logs = {part: log[..., None, None, :] for part, log in rows.predictors(at).items()}
-            ones = np.ones((count(at), 1, 1, len(self.first)))
-            return bounded_call(likelihood, logs | {p: g * ones for p, g in grids.items()})
+            return bounded_call(likelihood, logs | grids, (count(at), 1, 1, len(self.first)))
 
         return on
 
@@ -161,7 +160,7 @@ class Table:
 
 @cache
 def _to_pieces(size: int) -> np.ndarray:
-    """From values on a grid to the powers' coefficients in each piece. The end ones are straight."""
+    """From values on a grid to the powers' coefficients in each piece. The ends are straight."""
     powers = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])
     pieces = sliding_window_view(_to_spline(size), 4, axis=0) @ powers.T
     below = pieces[0] @ np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [0] * 4, [0] * 4])
