@@ -37,7 +37,7 @@ class Family(Composition):
     @property
     def route(self) -> Summed:
         """Its likelihood, true counts and moments: closed forms if it has any, and else sums."""
-        return fast.ClosedForms(self) if self.has_closed_forms else Summed(self)
+        return fast.route(self)
 
     @property
     def has_closed_forms(self) -> bool:

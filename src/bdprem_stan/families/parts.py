@@ -107,6 +107,10 @@ class Count(Part):
     def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:
         """log P(Z = z)."""
 
+    def log_table(self, top: int, at: Values) -> np.ndarray:
+        """The same for z = 0..top along a last axis, which a count may give more quickly."""
+        return self.log_pmf(np.arange(top + 1), at)
+
     @abstractmethod
     def sample(self, at: Values, rng: np.random.Generator) -> np.ndarray:
         """Draws, for values that have the draws' full shape."""
@@ -145,6 +149,13 @@ class Recall(Part):
     @abstractmethod
     def moments(self, z: np.ndarray, at: Values) -> tuple[np.ndarray, np.ndarray]:
         """E(R | Z = z) and Var(R | Z = z)."""
+
+    def blur(self, at: Values) -> np.ndarray | None:
+        """If P(r | z) is smooth in log z, the SD of its narrowest peak there.
+
+        Far fewer terms then give the same sum. Its `log_pmf` must take any real z.
+        """
+        return None
 
     def sources(self, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the largest true count that can be recalled as one of first..last."""

@@ -40,6 +40,17 @@ class BetaBinomial(Count):
         binomial = log_ways(n, z) + xlogy(z, p) + xlogy(rest, q)
         return binomial + log_rising(z, p * size) + log_rising(rest, q * size) - log_rising(n, size)
 
+    def log_table(self, top: int, at: Values) -> np.ndarray:
+        n, phi, z = at["out_of"], at["dispersion"], np.arange(1, top + 1)
+        p, q = np.maximum(at["mean"], _TINY), np.maximum(1 - at["mean"], _TINY)
+        ratios = (
+            (p + (z - 1) * phi) / (q + np.maximum(n - z, 0) * phi) * (np.maximum(n + 1 - z, 0) / z)
+        )
+        with np.errstate(divide="ignore"):
+            steps = np.cumsum(np.log(ratios), axis=-1)
+        zero = self.log_pmf(np.zeros(1), at)
+        return np.concatenate([zero, zero + steps], axis=-1)
+
     def sample(self, at: Values, rng: np.random.Generator) -> np.ndarray:
         p, size = at["mean"], 1 / np.maximum(at["dispersion"], _TINY)
         chance = rng.beta(np.maximum(p * size, _TINY), np.maximum((1 - p) * size, _TINY))

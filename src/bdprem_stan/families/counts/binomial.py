@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlog1py, xlogy
 
 from ...distributions.counts import log_ways
 from ...regressions import SHARE
 from ..parts import Count, Ratios, Values
+
+_TINY = 1e-50
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Binomial(Count):
     )
 
     def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:
-        n, p = at["out_of"], at["mean"]
-        return log_ways(n, z) + xlogy(z, p) + xlog1py(np.maximum(n - z, 0), -p)
+        n, p, q = at["out_of"], np.maximum(at["mean"], _TINY), np.maximum(1 - at["mean"], _TINY)
+        return log_ways(n, z) + z * np.log(p / q) + n * np.log(q)
 
     def sample(self, at: Values, rng: np.random.Generator) -> np.ndarray:
         return rng.binomial(at["out_of"].astype(np.int64), at["mean"])

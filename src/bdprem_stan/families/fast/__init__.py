@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,32 @@ from ...distributions.birth_death import mixture
 from ...distributions.birth_death.evaluator import Evaluator, report_moments
 from ...distributions.birth_death.law import BirthDeathLaw
 from ...distributions.reports import Reports
-from ..composition import Likelihood, StanLikelihood
+from ..composition import Composition, Likelihood, StanLikelihood
 from ..counts.nb1 import NB1
 from ..counts.poisson import Poisson
 from ..parts import Values
 from ..population import Covariance, Population
 from ..recall.birth_death import BirthDeath
+from ..recall.sometimes_exact import SometimesExact
 from ..summed import Summed
 from .listed import PRODUCTS, is_exact_for
+from .mixture import MixtureLikelihood
 from .stan_likelihood import ClosedInStan
 
-__all__ = ["ClosedForms", "is_exact_for"]
+__all__ = ["is_exact_for", "route"]
+
+
+def route(parts: Composition) -> Summed:
+    """The quickest route that is exact for a composition."""
+    if is_exact_for(parts):
+        return ClosedForms(parts)
+    return _Mixture(parts) if type(parts.recall) is SometimesExact else Summed(parts)
+
+
+class _Mixture(Summed):
+    def likelihood(self, reports: Reports) -> Likelihood:
+        erring = route(replace(self.parts, recall=self.parts.recall.erring))
+        return MixtureLikelihood(self.parts, erring, reports)
 
 
 class ClosedForms(Summed):

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, xlogy
+from scipy.special import betainc, gammaln
 
 from ...distributions.counts import log_ways
 from ...regressions import BIAS, CAPPED_BIAS
-from ..distinct import distinct
+from ..distinct import kinds
 from ..parts import Values
 from .birth_death import BirthDeath
+
+_CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
 class CappedBirthDeath(BirthDeath):
-    """With j true events remembered, R is j plus a negative binomial of size j + kappa."""
+    """P(r | z) is the product of two matrices: that j of z events are remembered, and give r."""
 
     has_ceiling = True
 
@@ -33,52 +35,66 @@ class CappedBirthDeath(BirthDeath):
         )
 
     def log_pmf(self, r: np.ndarray, z: np.ndarray, at: Values) -> np.ndarray:
-        out = np.where(r < at["out_of"], super().log_pmf(r, z, at), -np.inf)
-        if (full := np.broadcast_to(r == at["out_of"], out.shape)).any():
-            own = {part: np.broadcast_to(at[part], out.shape)[full] for part in self.reads}
-            with np.errstate(divide="ignore"):
-                out[full] = np.log(
-                    self._average(_at_least, np.broadcast_to(z, out.shape)[full], own)
-                )
-        return out
+        (counts, r_at), (truths, z_at) = (np.unique(x, return_inverse=True) for x in (r, z))
+        kind, own = self._kinds(at)
+        places = np.broadcast_arrays(kind, z_at.reshape(np.shape(z)), r_at.reshape(np.shape(r)))
+        out = np.empty(places[0].shape)
+        for some, remembered, gives in self._matrices(own, truths, counts):
+            here = (places[0] >= some.start) & (places[0] < some.stop)
+            k, row, column = (place[here] for place in places)
+            out[here] = (remembered @ gives)[k - some.start, row, column]
+        is_possible = (r <= at["out_of"]) & (self.sources(r, r)[0] <= z)
+        return np.where(is_possible, np.log(np.maximum(out, 1e-300)), -np.inf)
 
     def sample(self, z: np.ndarray, at: Values, rng: np.random.Generator) -> np.ndarray:
         return np.minimum(super().sample(z, at, rng), at["out_of"]).astype(np.int64)
 
     def moments(self, z: np.ndarray, at: Values) -> tuple[np.ndarray, np.ndarray]:
-        z, *values = np.broadcast_arrays(z, *(at[part] for part in self.reads))
-        own = {part: each.ravel() for part, each in zip(self.reads, values, strict=True)}
-        mean, square = self._average(_moments, z.ravel(), own).reshape(2, *z.shape)
+        (truths, z_at), (kind, own) = np.unique(z, return_inverse=True), self._kinds(at)
+        r = np.arange(int(own["out_of"].max()) + 1)
+        powers = np.column_stack([r, r**2])
+        tables = [left @ (right @ powers) for _, left, right in self._matrices(own, truths, r)]
+        mean, square = np.moveaxis(np.concatenate(tables)[kind, z_at.reshape(np.shape(z))], -1, 0)
         return mean, np.maximum(square - mean**2, 0)
 
-    def _average(self, f: Callable[..., np.ndarray], z: np.ndarray, at: Values) -> np.ndarray:
-        """The mean of f(j, N, j + kappa, o) over the survivors j of each z. The arrays are flat."""
-        one, kind = distinct(*at.values())
-        law = self.law({part: values[one] for part, values in at.items()}).bounded()
-        o, q = law.odds()
-        kappa = 0 if law.false_reports is None else law.false_reports / o
-        survives, dies, total = (1 / (1 + q))[kind], (q / (1 + q))[kind], np.zeros(1)
-        for j in range(int(z.max(initial=0)) + 1):
-            chance = np.exp(log_ways(z, j) + xlogy(j, survives) + xlogy(np.maximum(z - j, 0), dies))
-            total = total + chance * f(j, at["out_of"][one], j + kappa + 0 * o, o)[..., kind]
-        return total
+    def _kinds(self, at: Values) -> tuple[np.ndarray, Values]:
+        """Each element's place among the distinct quantities, and those."""
+        arrays = np.broadcast_arrays(*(at[part] for part in self.reads))
+        _, one, kind = np.unique(kinds(*(x.ravel() for x in arrays)), True, True)
+        own = {part: x.ravel()[one] for part, x in zip(self.reads, arrays, strict=True)}
+        return kind.reshape(arrays[0].shape), own
+
+    def _matrices(
+        self, at: Values, z: np.ndarray, r: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """For some kinds at a time, P(j | z) as (kind, z, j) and P(r | j) as (kind, j, r)."""
+        j = np.arange(int(z.max(initial=0)) + 1)
+        step = _CELLS_AT_ONCE // (j.size * max(z.size, r.size, 1)) + 1
+        for start in range(0, len(at["out_of"]), step):
+            some = slice(start, start + step)
+            own = {part: values[some, None, None] for part, values in at.items()}
+            law = self.law(own).bounded()
+            o, q = law.odds()
+            lost = np.maximum(z[:, None] - j, 0)
+            remembered = np.exp(
+                log_ways(z[:, None], j) + lost * np.log(q) - z[:, None] * np.log1p(q)
+            )
+            kappa = 0 * o if law.false_reports is None else law.false_reports / o
+            yield some, remembered, _given_survivors(j[:, None], r, own["out_of"], kappa, o)
 
 
-def _at_least(j: int, n: np.ndarray, size: np.ndarray, o: np.ndarray) -> np.ndarray:
-    """P(j + X >= n), where X is negative binomial with this size and with mean size * o."""
-    tail = betainc(np.maximum(n - j, 1), np.maximum(size, 1e-300), o / (1 + o))
-    return np.where(n <= j, 1.0, np.where(size > 0, tail, 0.0))
-
-
-def _moments(j: int, n: np.ndarray, size: np.ndarray, o: np.ndarray) -> np.ndarray:
-    """The mean and the mean square of the lesser of j + X and n."""
-    # E[X (X - 1) ... (X - k + 1); j + X < n] is a multiple of a tail with k more in the size.
-    below, first, second = (
-        np.where(
-            n - j - k > 0, betainc(size + k + 1e-300, np.maximum(n - j - k, 1), 1 / (1 + o)), 0
-        )
-        for k in range(3)
-    )
-    first, second = size * o * first, size * (size + 1) * o**2 * second
-    mean, square = j * below + first, j**2 * below + (2 * j + 1) * first + second
-    return np.array([mean + n * (1 - below), square + n**2 * (1 - below)])
+def _given_survivors(
+    j: np.ndarray, r: np.ndarray, ceiling: np.ndarray, kappa: np.ndarray, o: np.ndarray
+) -> np.ndarray:
+    """P(r | j), where R is j plus a negative binomial of size j + kappa, or else the ceiling."""
+    size, extra = np.maximum(j + kappa, 1e-300), np.maximum(r - j, 0)
+    # The rising factorial of j + kappa is a difference of running sums, however large kappa is.
+    steps = np.arange(max(j.size, r.max(initial=0)) + 1)
+    rising = np.cumsum(np.log(np.maximum(kappa[:, 0] + steps - 1, 1e-300)) * (steps > 1), axis=1)
+    first = np.where((j == 0) & (r > 0), np.log(size), 0)
+    log_p = rising[:, None, r] - rising[:, j] + first - gammaln(extra + 1)
+    log_p += extra * np.log(o) - (size + extra) * np.log1p(o)
+    with np.errstate(over="ignore"):
+        below = np.where((j <= r) & (r < ceiling), np.exp(log_p), 0)
+    full = np.where(j < ceiling, betainc(np.maximum(ceiling - j, 1), size, o / (1 + o)), 1)
+    return np.where(r == ceiling, full, below)

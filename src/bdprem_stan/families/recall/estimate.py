@@ -83,6 +83,9 @@ class Estimate(Recall):
                 mean, square = mean + share * first, square + share * second
         return mean, np.maximum(square - mean**2, 0)
 
+    def blur(self, at: Values) -> np.ndarray:
+        return at["reporting"] / at["recall[slope]"] if self.biased else at["reporting"]
+
     def _steps(
         self, centre: np.ndarray, sd: np.ndarray, last: int, at: Values
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:

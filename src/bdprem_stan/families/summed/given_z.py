@@ -16,8 +16,6 @@ from .terms import Terms
 
 _CELLS_AT_ONCE = 2**20
 _LITTLE = 1e-6  # below this, one minus a probability has lost too many digits
-_WIDEST_SDS = 12.0  # recalled counts further above their mean add nothing to what rounding gains
-_LAST_ROUNDED = 420  # above this, rounding adds at most a half on average, and that is left out
 
 
 def flatten(
@@ -60,39 +58,9 @@ class GivenZ:
         out[above] = self._log_at_least(which[above], low, z[above])
         return out
 
-    def log_probability(self, low: np.ndarray, high: np.ndarray, record: np.ndarray) -> np.ndarray:
-        """log P(low <= Y <= high) of closed bands, given the record where there is one."""
-        out, known, unknown = np.empty(low.size), np.flatnonzero(record >= 0), record < 0
-        with np.errstate(divide="ignore", invalid="ignore"):
-            out[known] = self._log_band(known, low, high, record[known, None])[:, 0]
-        others = GivenZ(self.parts, {part: values[unknown] for part, values in self.at.items()})
-        out[unknown] = others.reports(low[unknown], high[unknown], record[unknown]).log_sum()
-        return out
-
-    def moment(self, which_moment: int, power: int) -> Terms:
-        """The terms of the mean of a power of E(R | Z), or of Var(R | Z)."""
-
-        def log_factor(which: np.ndarray, z: np.ndarray) -> np.ndarray:
-            return power * np.log(self.parts.recall.moments(z, self._of(which))[which_moment])
-
-        return self._terms(log_factor)
-
-    def mean_report(self) -> Terms:
-        """The terms of E(Y), before any band."""
-        recall, recording = self.parts.recall, self.parts.recording
-
-        def log_factor(which: np.ndarray, z: np.ndarray) -> np.ndarray:
-            at = self._of(which)
-            mean, variance = recall.moments(z, at)
-            if recording.multiples:
-                widest = np.max(mean + _WIDEST_SDS * np.sqrt(variance)) + 20
-                for r in range(int(min(widest, np.max(at.get(CEILING, _LAST_ROUNDED)))) + 1):
-                    written, chances = recording.ways(np.full((1, 1), r), at)
-                    gain = np.sum(chances * (written - r), axis=0)
-                    mean = mean + gain * np.exp(recall.log_pmf(np.array(r), z, at))
-            return np.log(mean)
-
-        return self._terms(log_factor)
+    def of(self, function: Callable[[np.ndarray, Values], np.ndarray]) -> Terms:
+        """The terms of the mean of a function of z and of the quantities in `reads`."""
+        return self._terms(lambda which, z: np.log(function(z, self._of(which))))
 
     def _terms(
         self, log_factor: Callable[[np.ndarray, np.ndarray], np.ndarray], *known: np.ndarray
@@ -101,18 +69,18 @@ class GivenZ:
         size, zeros = self.at["mean"].size, np.zeros(self.at["mean"].size, dtype=np.int64)
         first, last, settled, *others = known or (zeros, np.full(size, np.inf), zeros)
         last = np.minimum(last, self.at.get(CEILING, self.parts.count.largest))
-        kind = kinds(first, last, *others, *(self.at[part] for part in self._reads))
+        kind = kinds(first, last, *others, *(self.at[part] for part in self.reads))
         return Terms(self.parts.count, self.at, log_factor, kind, first, last, settled)
 
     @property
-    def _reads(self) -> list[str]:
+    def reads(self) -> list[str]:
         """The quantities that the recall and the recording read."""
         own = [*self.parts.recall.reads, *heaping_parts(self.parts.recording.multiples)]
         return [*own, CEILING] if CEILING in self.at else own
 
     def _of(self, which: np.ndarray) -> dict[str, np.ndarray]:
         """Those quantities for some elements, each as a column."""
-        return {part: self.at[part][which, None] for part in self._reads}
+        return {part: self.at[part][which, None] for part in self.reads}
 
     def _log_band(
         self, which: np.ndarray, low: np.ndarray, high: np.ndarray, z: np.ndarray
