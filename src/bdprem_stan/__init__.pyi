@@ -24,6 +24,7 @@ from .analysis.variation.residuals import decompose_residuals as decompose_resid
 from .analysis.variation.rounding import rounding_table as rounding_table
 from .analysis.variation.variance import decompose_variance as decompose_variance
 from .analysis.variation.variance import visit_covariance as visit_covariance
+from .design.survey import Survey as Survey
 from .engines.stan.density import LogDensity as LogDensity
 from .errors import BdpremError as BdpremError
 from .errors import BdpremWarning as BdpremWarning

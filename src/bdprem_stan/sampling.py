@@ -10,8 +10,9 @@ from importlib.metadata import version
 from typing import Any, Unpack
 
 from . import __version__
+from .design.survey import Survey
 from .engines import gibbs, quadrature
-from .engines.choose import choose_engine, prepare, versions
+from .engines.choose import engine_for, prepare, versions
 from .engines.memory import require_memory
 from .engines.posterior import Run
 from .engines.settings import STAN_ENGINES, STOPPING, Sampling, Settings, cores_for_fits, seed_after
@@ -46,7 +47,8 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
     Keyword Args:
         engine: "auto" (CmdStan where it can compile, else "stanli"), "cmdstan", "stanli",
             "quadrature", which integrates the subjects' effects out and is far quicker for a large
-            study with one grouping factor, or "gibbs", the paper's hand-coded sampler.
+            study with one grouping factor, or "gibbs", the paper's hand-coded sampler. With a
+            survey design, "auto" is "quadrature".
         chains: The number of independent runs of the sampler, 4 by default.
         draws: "auto" samples until every row of the summary has an R-hat of at most 1.01, and a
             bulk and a tail ESS of at least `ess`. A number, 1000 by default, is the draws kept
@@ -112,7 +114,7 @@ def _pooled(model: Model, settings: Settings, cores: int) -> Fit:
 def checked_settings(model: Model, sampling: Mapping[str, Any]) -> Settings:
     """The settings with their engine chosen, once nothing stands in the way of sampling."""
     settings = Settings.from_keywords(sampling)
-    settings = replace(settings, engine=choose_engine(settings.engine))
+    settings = replace(settings, engine=engine_for(settings.engine, model))
     if settings.engine == "gibbs":
         gibbs.check(model, settings)
     if settings.engine == "quadrature":
@@ -196,6 +198,7 @@ def fit_bdprem(
     prior: Prior | str | None = None,
     missing: str = "drop",
     missing_codes: Any = None,
+    survey: Survey | None = None,
     imputation: str | None = None,
     marginalize: str = "exact",
     z_max: int | None = None,
@@ -222,6 +225,7 @@ def fit_bdprem(
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        survey: A `Survey`, if the rows are a sample with weights, strata or clusters.
         imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         marginalize: Sum the true counts out in "exact" closed form, or over a "truncated" support.
         z_max: The truncated support's bound for every row. By default each row gets its own.
@@ -249,6 +253,7 @@ def fit_bdprem(
         prior=prior,
         missing=missing,
         missing_codes=missing_codes,
+        survey=survey,
         imputation=imputation,
         marginalize=marginalize,
         z_max=z_max,
@@ -267,6 +272,7 @@ def fit_prem(
     prior: Prior | str | None = None,
     missing: str = "drop",
     missing_codes: Any = None,
+    survey: Survey | None = None,
     imputation: str | None = None,
     **sampling: Unpack[Sampling],
 ) -> Fit:
@@ -285,6 +291,7 @@ def fit_prem(
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        survey: A `Survey`, if the rows are a sample with weights, strata or clusters.
         imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         **sampling: The settings of `sample`, such as draws="auto" and `seed`.
 
@@ -300,6 +307,7 @@ def fit_prem(
         "subject": subject,
         "missing": missing,
         "missing_codes": missing_codes,
+        "survey": survey,
         "imputation": imputation,
     }
     return sample(
@@ -317,6 +325,7 @@ def fit_negbin(
     prior: Prior | str | None = None,
     missing: str = "drop",
     missing_codes: Any = None,
+    survey: Survey | None = None,
     imputation: str | None = None,
     **sampling: Unpack[Sampling],
 ) -> Fit:
@@ -331,6 +340,7 @@ def fit_negbin(
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        survey: A `Survey`, if the rows are a sample with weights, strata or clusters.
         imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         **sampling: The settings of `sample`, such as draws="auto" and `seed`.
 
@@ -345,6 +355,7 @@ def fit_negbin(
         "subject": subject,
         "missing": missing,
         "missing_codes": missing_codes,
+        "survey": survey,
         "imputation": imputation,
     }
     model = Model(data, formula, family="negbin", reporting=reporting, prior=prior, **rows)

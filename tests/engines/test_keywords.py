@@ -8,7 +8,7 @@ from bdprem_stan.engines.settings import Settings
 @pytest.mark.parametrize(
     ("name", "advice"),
     [
-        ("weights", "Weights and survey designs are not supported"),
+        ("weights", r"survey=Survey\(weights="),
         ("ziformula", "Zero inflation and hurdles are not supported"),
         ("trials", "ceiling .* is not supported"),
         ("dispformula", 'dispersion="~ 1"'),
@@ -30,10 +30,10 @@ def test_a_keyword_from_elsewhere_is_told_what_to_write_here(name, advice):
 
 def test_a_flag_and_a_key_get_the_advice_in_their_own_spelling(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
-        main(["fit", "visits.csv", "--target-accept=0.9", "--weights", "w"])
+        main(["fit", "visits.csv", "--target-accept=0.9", "--pweight", "w"])
     said = capsys.readouterr().err
     assert "--target-accept: Write --adapt-delta 0.95." in said
-    assert "--weights: Weights and survey designs are not supported" in said
+    assert "--pweight: Sampling weights go in a survey design" in said
     (tmp_path / "spec.toml").write_text('data = "builtin:epilepsy"\n[sampling]\niter = 2000')
     with pytest.raises(BdpremError, match=r"iter is not a known key\. Write draws = 1000"):
         batch.plan(tmp_path / "spec.toml", tmp_path / "out")

@@ -58,6 +58,11 @@ def to_arviz(
     """
     require_fit(fit)
     require_choice("subject", subject, ("known", "new"))
+    if fit.model.design.survey:
+        raise BdpremError(
+            "ArviZ's loo and predictive checks would leave out the survey's weights. Use loo and "
+            "predictive_checks, which have them, and fit.idata for the draws."
+        )
     model, design, posterior = fit.model, fit.model.design, fit.posterior
     settings = settings_for(fit, seed, cores, progress)
     points, place = choose_draws(fit, draws)

@@ -32,6 +32,7 @@ from .truths import STUDY_KEYS, Truth
 _BUILT_IN: dict[str, Callable[[], pd.DataFrame]] = {
     "builtin:epilepsy": datasets.epilepsy,
     "builtin:simulated_clear": datasets.simulated_clear,
+    "builtin:simulated_survey": datasets.simulated_survey,
 }
 _DATA_KEYS: Types = {
     **dict.fromkeys(["file", "encoding", "decimal"], (str,)),

@@ -151,6 +151,8 @@ class _Planner:
         }
 
     def _cell(self, settings: dict[str, Any], truth: Truth | None) -> dict[str, Any]:
+        if settings["engine"] == "auto" and "survey" in settings:
+            settings = settings | {"engine": "quadrature"}
         if settings["engine"] == "auto":
             self.auto_engine = self.auto_engine or choose.choose_engine("auto")
             settings = settings | {"engine": self.auto_engine}
@@ -190,6 +192,10 @@ class _Planner:
 def _require_possible(model: Model, settings: dict[str, Any], compute: list[str]) -> None:
     """Refuse now what would otherwise fail only in the task."""
     sampler = Settings.from_keywords({k: v for k, v in settings.items() if k in SAMPLER_KEYS})
+    if model.design.survey:
+        choose.engine_for(sampler.engine, model)
+        if "marginal_likelihood" in compute:
+            raise BdpremError("A survey gives no marginal likelihood. Take it out of compute.")
     if sampler.engine == "gibbs":
         gibbs.check(model, sampler)
     if model.imputation and (refused := {"loo", "marginal_likelihood"}.intersection(compute)):

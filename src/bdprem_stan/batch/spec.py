@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import limits
 from ..design.recipe import multiples
+from ..design.survey.columns import as_survey, survey_record
 from ..engines.settings import STOPPING, Settings
 from ..errors import BdpremError, require_choice
 from ..families import compose, takes
@@ -32,6 +33,7 @@ MODEL_KEYS: Types = {
     **dict.fromkeys(["formula", *_OTHERS, "family", "prior", "missing", "marginalize"], _TEXT),
     **dict.fromkeys(["recorded", "subject", "imputation"], _TEXT),
     "heaping": (list,),
+    "survey": _TABLE,
     "z_max": _WHOLE,
     "missing_codes": (list, dict),
 }
@@ -182,6 +184,8 @@ def _tidied(point: dict[str, Any]) -> dict[str, Any]:
     point = {key: value for key, value in point.items() if not (key in _PARTS and is_none(value))}
     if "heaping" in point:
         point["heaping"] = list(multiples(point["heaping"]))
+    if "survey" in point:
+        point["survey"] = survey_record(as_survey(point["survey"]))
     if "validated" in point:
         if not 0 <= (share := point["validated"]) <= 1:
             raise BdpremError(f"validated is a share of the subjects, from 0 to 1; got {share}.")

@@ -11,6 +11,7 @@ from .model_options import add_model_options, input_files, load_model
 
 if TYPE_CHECKING:
     from ..design import Design
+    from ..model.model import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +37,19 @@ def run(args: argparse.Namespace) -> int:
     for name in model.design.frame.columns:
         print(f"  {name}: {_described(model.design, name)}")
     print(f"\n{model}")
+    if model.design.survey:
+        _print_design_effects(model.copies[0])
     return 0
+
+
+def _print_design_effects(model: Model) -> None:
+    """They need the mode, and no draws."""
+    from ..engines.quadrature.sandwich import Sandwich
+
+    print("\nDesign effects: each variance, over that in a simple random sample of the same size")
+    width = max(map(len, names := model.parameter_names))
+    for name, effect in zip(names, Sandwich.of(model).design_effects(model), strict=True):
+        print(f"  {name:{width}}  {effect:.2f}")
 
 
 def _described(design: Design, name: str) -> str:

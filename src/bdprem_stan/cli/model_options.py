@@ -46,11 +46,24 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
     add("--imputation", metavar="COLUMN", help="the copy's number, in a stack of imputed copies")
     add("--marginalize", choices=["exact", "truncated"], default="exact")
     add("--z-max", type=int, metavar="N", help="the truncated sum's bound")
+    _add_survey_options(parser)
     add_data_options(parser)
+
+
+def _add_survey_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a survey's design").add_argument
+    add("--weights", metavar="COLUMN", help="the sampling weights")
+    add("--strata", metavar="COLUMN", help="the strata")
+    add("--psu", metavar="COLUMN", help="the primary sampling units (default: the subjects)")
+    add("--domain", metavar="COLUMN|TEST", help='the people to describe, such as "age >= 65"')
+    add("--replicates", type=_names, metavar="A,B|PATTERN", help='replicate weights, as "repwt*"')
+    add("--scale", type=_scales, metavar="X", help="the multiplier of their sum of squares")
+    add("--survey", action="store_true", help="sandwich intervals, with none of the above")
 
 
 def load_model(args: argparse.Namespace) -> tuple[pd.DataFrame, Model]:
     """The table that was read, and the model of it."""
+    from ..design.survey.columns import FIELDS
     from ..model.model import Model
     from ..priors.loading import apply_prior
 
@@ -60,6 +73,8 @@ def load_model(args: argparse.Namespace) -> tuple[pd.DataFrame, Model]:
     options = {name: getattr(args, name) for name in names} | {"missing_codes": codes}
     options["imputation"] = args.imputation
     options["subject"] = None if args.wide else args.subject
+    fields = {name: value for name in FIELDS if (value := getattr(args, name)) is not None}
+    options["survey"] = fields if fields or args.survey else None
     return table, apply_prior(lambda p: Model(table, args.formula, prior=p, **options), args.prior)
 
 
@@ -80,6 +95,19 @@ def _multiples(text: str) -> list[int]:
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"give whole numbers with commas between, such as 5,10,30, not {text!r}"
+        ) from None
+
+
+def _names(text: str) -> str | list[str]:
+    return [name.strip() for name in text.split(",")] if "," in text else text
+
+
+def _scales(text: str) -> float | list[float]:
+    try:
+        return list(map(float, text.split(","))) if "," in text else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number, or one for each replicate with commas between, not {text!r}"
         ) from None
 
 

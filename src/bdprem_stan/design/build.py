@@ -23,6 +23,9 @@ from .design import Design, assemble
 from .grouping import find_factor, number_levels
 from .label_notices import label_notices
 from .recipe import PARTS, Recipe, multiples
+from .survey import Survey
+from .survey.columns import as_survey
+from .survey.reading import read_survey
 
 
 def build_design(
@@ -37,6 +40,7 @@ def build_design(
     recall: str = BIRTH_DEATH,
     missing: str = "drop",
     missing_codes: Sequence[float | str] | Mapping[str, Any] | None = None,
+    survey: Survey | Mapping[str, Any] | None = None,
 ) -> Design:
     """Check a table and code it for the model. `Model` describes the arguments.
 
@@ -71,6 +75,13 @@ def build_design(
     spec = replace(
         spec, missing_codes=codes_by_column(missing_codes, table, names, spec.identifiers)
     )
+    # Notices are printed in reports, so an index that may identify subjects gives way to positions.
+    places = table.index if has_places(table) else pd.RangeIndex(len(table), name=columns.POSITION)
+    drawn, doubts = None, list(unnamed_stack(table))
+    if survey is not None and len(table):
+        drawn, inside, more = read_survey(as_survey(survey), table, spec, missing_codes)
+        drawn, table, places = drawn.take(inside), table.loc[inside], places[inside]
+        doubts += more
     refusal = "Fill it in, or use missing='drop'." if missing == "error" else None
     excused = answers.excused(spec, table)
     raw, kept, dropped = complete_rows(
@@ -109,13 +120,12 @@ def build_design(
         design = assemble(spec, frame, dropped, schemes, variables)
     except BdpremError as error:
         raise BdpremError(" ".join([str(error), *losses])) from None
-    # Notices are printed in reports, so an index that may identify subjects gives way to positions.
-    if not has_places(table):
-        table = table.set_axis(pd.RangeIndex(len(table), name=columns.POSITION))
-    rows = table.loc[kept]
+    if drawn:
+        design = replace(design, survey=drawn.take(kept).with_variance())
+    rows = table.set_axis(places).loc[kept]
     shown = replace(design, frame=frame.set_axis(rows.index))
     found = [
-        *unnamed_stack(table),
+        *doubts,
         *losses,
         *variables.doubts,
         *label_notices(spec, rows, measured.intersection(names)),

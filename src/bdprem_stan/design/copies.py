@@ -100,6 +100,8 @@ def _require_same_rows(first: Design, other: Design, number: int) -> None:
             f"The rows that can be fitted differ from copy {number}'s, in {where}. A value must "
             "be imputed in every copy or in none, and the rows must be in one order."
         )
+    if first.survey and other.survey and first.survey.to_record() != other.survey.to_record():
+        raise BdpremError(f"The survey's weights, strata and PSUs must be as in copy {number}.")
     fixed = [name for name in ours if name in spec.identifiers or name not in spec.covariates()]
     differing = {name: _differ(ours[name], theirs[name]) for name in fixed if name in theirs}
     if names := [name for name, rows in differing.items() if rows.any()]:

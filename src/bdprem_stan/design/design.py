@@ -29,6 +29,7 @@ from .precision import like_fitted
 from .recipe import PARTS, Recipe
 from .rows import SUBJECT, Block, Rows
 from .stored_frames import frame_from_record, frame_to_record
+from .survey import Drawn
 
 RECORD_VERSION = 3
 
@@ -53,6 +54,7 @@ class Design:
     high: np.ndarray | None = None  # the upper ends of bands, whose lower ends are in y
     record: np.ndarray | None = None  # the true counts, or -1
     schemes: Schemes | None = None  # with interval() or records, how each row is written down
+    survey: Drawn | None = None
 
     def __post_init__(self) -> None:
         if (top := self.rows.ceiling) is not None:
@@ -141,6 +143,24 @@ class Design:
     def factor_name(self, block: Block) -> str:
         """The user's name for their grouping factor."""
         return next(name for name in self.spec.factors if self.spec.key(name) == block.factor)
+
+    @cached_property
+    def weights(self) -> np.ndarray | None:
+        """Each subject's weight in a survey, scaled to a mean of 1."""
+        if self.survey is None:
+            return None
+        weights = self.survey.weights[self.first_rows]
+        return weights / weights.mean() if weights.size else weights
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        """The same for each row, and 1 where there is no survey."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights[self.subject]
+
+    @cached_property
+    def first_rows(self) -> np.ndarray:
+        """The position of each subject's first row."""
+        return np.unique(self.subject, return_index=True)[1]
 
     @cached_property
     def reports(self) -> Reports:
@@ -316,20 +336,24 @@ class Design:
         levels, labels = _levels(self.spec, frame)
         rows = replace(self.rows.take(mask), levels=levels)
         schemes = self.schemes and self.schemes.take(mask)
-        return self._on(frame, self.spec, schemes, rows=rows, labels=labels)
+        survey = self.survey and self.survey.take(mask)
+        return self._on(frame, self.spec, schemes, rows=rows, labels=labels, survey=survey)
 
     def to_record(self) -> dict[str, Any]:
         """The design as plain values that JSON can hold.
 
         Version 2 can code a logical variable as a category, and hold more than the paper's model.
-        Version 3 can hold a ceiling, exact reports and estimated counts. A design is written in the
-        oldest version that holds it, as a batch names its tasks by this.
+        Version 3 can hold a ceiling, exact reports, estimated counts and a survey. A design is
+        written in the oldest version that holds it, as a batch names its tasks by this.
         """
         spec = self.spec
         needs = {
             1: True,
             2: LOGICAL in spec.learned or self._beyond_paper or self.schemes,
-            3: spec.out_of or spec.recall != BIRTH_DEATH or EXACT_REPORTS.part in spec.formulas,
+            3: self.survey
+            or spec.out_of
+            or spec.recall != BIRTH_DEATH
+            or EXACT_REPORTS.part in spec.formulas,
         }
         return {
             "version": max(version for version, needed in needs.items() if needed),
@@ -338,6 +362,7 @@ class Design:
             "dropped": dict(self.dropped),
             "notices": list(self.notices),
             **({"schemes": self.schemes.to_record()} if self.schemes else {}),
+            **({"survey": self.survey.to_record()} if self.survey else {}),
         }
 
     @classmethod
@@ -357,6 +382,10 @@ class Design:
                 )
                 if not np.array_equal(design.banded(design.y), (design.y, design.upper)):
                     raise ValueError("the reports are not in the bands that were stored with them")
+                if "survey" in record:
+                    design = replace(
+                        design, survey=Drawn.from_record(record["survey"], len(design.y))
+                    )
                 return replace(design, notices=tuple(map(str, record["notices"])))
             newer = version > RECORD_VERSION
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -375,6 +404,8 @@ class Design:
         terms, arrays = [*terms, *self._known], [*arrays, *self._known.values()]
         if self.rows.ceiling is not None:
             terms, arrays = [*terms, "out_of"], [*arrays, self.rows.ceiling]
+        if drawn := self.survey:
+            arrays += [drawn.weights, drawn.psu, drawn.stratum, drawn.replicates]
         return _digest(terms, arrays + [block.matrix for block in self._beyond_paper])
 
     @property
@@ -405,6 +436,10 @@ class Design:
     def __repr__(self) -> str:
         return f"<Design of {len(self.y):,} rows: {self.formula}>"
 
+    def describe_survey(self) -> list[str]:
+        """The survey's design in a few lines, if there is one."""
+        return self.survey.describe("subject" if self.group else "row") if self.survey else []
+
     def describe(self) -> str:
         """The sizes, the rows dropped and why, how bands were read, and the reference levels."""
         subjects = f" from {len(self.subjects):,} {self.subject_noun}" if self.group else ""
@@ -422,6 +457,7 @@ class Design:
             lines.append(
                 f"Rows dropped: {sum(self.dropped.values()):,}, for {explain(self.dropped)}"
             )
+        lines += self.describe_survey()
         if self.schemes:
             lines += self.schemes.describe(self.y, self.upper)
         if self.record is not None:

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from ..errors import BdpremError, require_choice
 from ..model.model import Model
+from . import quadrature
 from .optional import lacks, require
 from .settings import ENGINES
 from .stan import cmdstan
@@ -26,6 +27,21 @@ def choose_engine(name: str) -> str:
     if name == "cmdstan" and (obstacle := cmdstan.installation_obstacle()):
         raise BdpremError(f"{obstacle} {cmdstan.ADVICE}")
     return name
+
+
+def engine_for(name: str, model: Model) -> str:
+    """The same for a model. A survey weighs each subject's integral, so it needs the quadrature."""
+    if model.design.survey is None:
+        return choose_engine(name)
+    require_choice("engine", name, ENGINES)
+    if name not in ("auto", "quadrature"):
+        raise BdpremError(
+            f'engine="{name}" cannot fit a survey design, whose weights belong to each subject\'s '
+            'likelihood with its effects integrated out. Leave it out, or give engine="quadrature".'
+        )
+    if reason := quadrature.obstacle(model):
+        raise BdpremError(f"A survey design needs the quadrature engine, which {reason}.")
+    return "quadrature"
 
 
 def prepare(engine: str, model: Model) -> None:

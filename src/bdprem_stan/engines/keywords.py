@@ -7,12 +7,18 @@ import re
 # In the advice, {name=value} is a setting. It is spelled as a keyword, a flag or a key of a spec.
 _ADVICE = {
     "weights weight pweight pweights aweight iweight sample_weight sample_weights var_weights "
-    "sampling_weights survey_weights design svy strata psu fpc": (
-        "Weights and survey designs are not supported. Put the variables that the weights were "
-        "made from in the formula, and the clusters as in (1 | psu)."
+    "sampling_weights survey_weights design svy strata psu ids domain subpop replicates "
+    "repweights": (
+        'Sampling weights go in a survey design: survey=Survey(weights="wt", strata="stratum", '
+        'psu="psu") in Python, a table survey = {weights = "wt"} in a spec, and --weights, '
+        "--strata and --psu as flags. Weights of any other kind are not supported."
+    ),
+    "fpc": (
+        "A finite population correction is not supported, since a model describes the process "
+        "behind a population. Leave it out."
     ),
     "freq_weights fweight fweights freq frequency": (
-        "Weights are not supported. Repeat each row as often as its frequency says."
+        "Frequency weights are not supported. Repeat each row as often as its frequency says."
     ),
     "offset offsets exposure": "An exposure goes in the formula: y ~ arm + offset(log(days)).",
     "trials ntrials size ceiling upper upper_bound ub ul trunc truncation truncated": (

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..design import Design
 
+DESIGN_EFFECTS = "design_effects"  # among the details of a run on a survey, for each parameter
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:

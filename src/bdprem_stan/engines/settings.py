@@ -20,7 +20,7 @@ LARGEST_SEED = 2**32 - 1
 STOPPING = {"ess": 400, "max_draws": 10_000}  # the settings of draws="auto", with their defaults
 _OF_A_MODEL = (
     *("formula", "recorded", "heaping", "subject", "prior", "missing", "missing_codes"),
-    *("imputation", "marginalize", "z_max", "out_of", "recall", *REGRESSIONS),
+    *("imputation", "survey", "marginalize", "z_max", "out_of", "recall", *REGRESSIONS),
 )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import as_html
-from ..engines.posterior import Posterior
+from ..engines.posterior import DESIGN_EFFECTS, Posterior
 from ..engines.settings import seed_after
 from ..errors import warn
 from ..model.model import Model
@@ -89,7 +89,8 @@ class Fit:
         """Each parameter's mean, SD, equal-tailed interval, effective sample sizes and R-hat.
 
         With imputed copies, the last three are those of the worst copy, and `fmi` is the fraction
-        of missing information.
+        of missing information. Under a survey design, `design_effect` is the variance over that
+        in a simple random sample of as many subjects.
 
         Args:
             level: The probability of the equal-tailed intervals.
@@ -102,6 +103,8 @@ class Fit:
         columns = describe(draws, level) | self._convergence
         if self.model.imputation:
             columns["fmi"] = pooling.missing_information(draws, len(self.model.copies))
+        if DESIGN_EFFECTS in self.provenance:
+            columns["design_effect"] = np.array(self.provenance[DESIGN_EFFECTS])
         return pd.DataFrame(columns, index=self.model.parameter_names)
 
     def true_counts(self, *, level: float = 0.95) -> pd.DataFrame:

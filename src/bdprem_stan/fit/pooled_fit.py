@@ -7,8 +7,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from ..engines.posterior import DESIGN_EFFECTS
 from ..errors import first_few
 from ..model.model import Model
 from ..prior.frozen import digest
@@ -25,6 +27,10 @@ def pooled_fit(model: Model, fits: Sequence[Fit]) -> Fit:
     for fault in ("mass_beyond_bounds", "quadrature_error", "heaviest_proposal"):
         if sizes := [each.provenance[fault] for each in fits if fault in each.provenance]:
             provenance[fault] = max(sizes)
+    if DESIGN_EFFECTS in provenance:
+        provenance[DESIGN_EFFECTS] = np.mean(
+            [f.provenance[DESIGN_EFFECTS] for f in fits], 0
+        ).tolist()
     if len({each.posterior.shape for each in fits}) > 1:
         worst = pooling.worst(each.summary() for each in fits)
         provenance[pooling.WORST] = {name: values.tolist() for name, values in worst.items()}

@@ -13,6 +13,7 @@ import numpy as np
 from ..design import Design, build_design
 from ..design.copies import Copies, build_copies
 from ..design.notices.losses import dropped_rows
+from ..design.survey import Survey
 from ..display import as_html
 from ..errors import BdpremError, require_choice, warn
 from ..families import Family, compose
@@ -65,6 +66,7 @@ class Model(ByValue):
         prior: A `Prior`, or the name of one of the paper's. What it leaves out gets the default.
         missing: "drop" rows with a missing value in any column used, or raise an "error".
         missing_codes: Values that mean missing, as a list or as {column: list}.
+        survey: A `Survey`, if the rows are a sample with weights, strata or clusters.
         imputation: The column that numbers the copies, if the data are a stack of imputed copies.
         marginalize: Sum the true counts out in "exact" closed form, or over a "truncated" support.
         z_max: The truncated support's bound for every row. By default each row gets its own.
@@ -102,6 +104,7 @@ class Model(ByValue):
         prior: Prior | str | None = None,
         missing: str = "drop",
         missing_codes: Any = None,
+        survey: Survey | None = None,
         imputation: str | None = None,
         marginalize: str = "exact",
         z_max: int | None = None,
@@ -131,6 +134,7 @@ class Model(ByValue):
                 recall=recall,
                 missing=missing,
                 missing_codes=missing_codes,
+                survey=survey,
             )
             copies = None if imputation is None else build_copies(data, imputation, build)
             design = copies.first if copies else build(data)
@@ -230,6 +234,7 @@ class Model(ByValue):
             >>> "birth_death_lpmf(y[i] | z, log_lambda)" in fit.model.stan_code(readable=True)
             True
         """
+        require_no_survey(self, "A Stan program")
         return (
             readable_code(self.design, self.prior, self.composition)
             if readable
@@ -249,6 +254,7 @@ class Model(ByValue):
         from ..programs.pilot import pilot
 
         require_one_copy(self, "A Stan program", "model")
+        require_no_survey(self, "A Stan program")
         by_row = readable_data(self.design, self.prior, self._bounds())
         if readable:
             return by_row
@@ -328,6 +334,16 @@ def require_one_copy(model: Model, purpose: str, whose: str = "fit") -> None:
         raise BdpremError(
             f"{purpose} takes one data set, and this {whose} is of {len(model.copies):,} imputed "
             f"copies. Give it one at a time, as {whose}.copies[0], and see whether they agree."
+        )
+
+
+def require_no_survey(model: Model, purpose: str) -> None:
+    """Refuse a survey, for what would leave its weights out."""
+    if model.design.survey:
+        raise BdpremError(
+            f"{purpose} has no survey design: it samples the subjects' effects, and a weight "
+            "belongs to a subject's likelihood with those integrated out. Leave the survey out to "
+            "get the unweighted model."
         )
 
 

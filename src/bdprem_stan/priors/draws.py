@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..sampling import sample
 def sample_without_data(model: Model, **sampling: Any) -> Posterior:
     """Run the model's Stan program on none of its rows."""
     empty = model.design.take(np.zeros(len(model.design.y), dtype=bool))
-    return sample(model.with_design(empty), **sampling).posterior
+    return sample(model.with_design(replace(empty, survey=None)), **sampling).posterior
 
 
 def moments(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from ..datasets import simulated_clear
 from ..design import Design
 from ..design.rows import SUBJECT
 from ..design.rows import Block as Effects
+from ..engines.posterior import DESIGN_EFFECTS
 from ..errors import joined
 from ..fit.fit import Fit
 from ..fit.pooling import WORST
@@ -179,5 +180,5 @@ def _flattened(record: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, value in record.items():
         if isinstance(value, Mapping):
             value = ", ".join(f"{name} {each}" for name, each in value.items() if each is not None)
-        if value is not None and key != WORST:
+        if value is not None and key not in (WORST, DESIGN_EFFECTS):
             yield key.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value)

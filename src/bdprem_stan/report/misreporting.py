@@ -44,7 +44,7 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     means, banded = residuals.row_means(used), fit.model.composition.recording.banded
     if not banded and design.exact.any():  # beside bands, the exact reports are no fair sample
         some = " Rows with no report are left out." if not design.exact.all() else ""
-        yield _residual_table(means, some + thinned)
+        yield _residual_table(means, design.row_weights, some + thinned)
     caption = (
         "Each report against the posterior mean of its true count, on square-root axes. Points "
         "above the line are taken to be over-reported, and those below it under-reported."
@@ -157,8 +157,8 @@ def _reports_of(
         panel.set(xlabel="Reported count", ylabel="" if k else "Probability")
 
 
-def _residual_table(means: pd.DataFrame, more: str) -> Table:
-    table = residuals.decompose(means)
+def _residual_table(means: pd.DataFrame, weights: np.ndarray, more: str) -> Table:
+    table = residuals.decompose(means, weights)
     table = table[table["rows"] > 0]
     cells = {"Rows": table["rows"].map("{:,}".format), "MRSE": table["mrse"].map(number)}
     headers = ("Measurement error", "Sampling error", "Cross product")

@@ -29,6 +29,7 @@ from . import (
     notices,
     records,
     rounding,
+    surveyed,
     variation,
 )
 from .blocks import Block, Opening, Section, Text, alarm
@@ -89,6 +90,7 @@ def write_report(
             ),
             "Main findings": findings.effects(chosen, course, arm),
             "The model": description.model(chosen),
+            "The survey design": surveyed.designs(chosen),
             "Estimates": effects.estimates(chosen),
             "Means over time": effects.over_time(chosen, course),
             "Sites and other groups": groups.groups(chosen, identifiers),

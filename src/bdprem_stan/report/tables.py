@@ -42,7 +42,8 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
         # Exact means of Z match the report's to the digit, but take a second pass over the draws.
         again = len(counts) <= _FEW_ROWS or counts[["mean", "mu", "bd_rate"]].isna().any(axis=None)
         if not fit.model.composition.recording.banded:
-            tables["residuals"] = residuals.decompose(residuals.row_means(fit) if again else counts)
+            means = residuals.row_means(fit) if again else counts
+            tables["residuals"] = residuals.decompose(means, design.row_weights)
         for place, name in enumerate(design.spec.identifiers):
             counts.insert(place, name, design.frame[name].array, allow_duplicates=True)
         tables["true_counts"] = counts.rename_axis([name or "row" for name in counts.index.names])

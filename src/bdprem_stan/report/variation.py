@@ -102,7 +102,8 @@ def _excess(fit: Fit, variances: Variances) -> str | None:
     design = fit.model.design
     if not design.exact.all() or not design.y.var():
         return None
-    times = np.median(np.sum(list(variances.values()), axis=0)) / len(design.y) / design.y.var()
+    seen = np.cov(design.y, aweights=design.row_weights, ddof=0)
+    times = np.median(np.sum(list(variances.values()), axis=0)) / len(design.y) / seen
     if times < _FAR_BEYOND:
         return None
     return (

@@ -35,6 +35,9 @@ PART = _named(_PARTS, "sdmv")
 STRATUM = _named("strat(?:um|a)|stra", "sdmv")
 """A survey's stratum."""
 
+PSU = _named("psu", "sdmv")
+"""Its primary sampling unit."""
+
 PLACE = _named(f"{_SITES}|{_PARTS}|{_PLACES}|stra", "study|sdmv")
 """Any group that people belong to, one at a time."""
 
@@ -49,7 +52,7 @@ ITEM = _named(
 
 _WEIGHT = re.compile(r"w|(?:weight|wt|wgt|wght)s?", re.IGNORECASE)
 _SURVEY_WEIGHT = re.compile(
-    r"_?(?:(?:survey|svy|samp(?:le|ling)?|design|final|person|per|pop|post(?:strat)?|llcp|hh|anal"
+    r"_?(?:(?:survey|svy|samp(?:le|ling)?|design|final|person|per|pop|poststrat|llcp|hh|anal"
     r"(?:ysis)?|asec|p)[\W_]?(?:weight|wt|wgt|wght)s?(?:[\W_]?\d*f?)"
     r"|wt(?:mec|int)(?:\d+yr|prp)|wtfa(?:_\w+)?|wtss\w*|pwgtp|wtfinl|[ad]n?weight|pspwght)",
     re.IGNORECASE,

@@ -149,6 +149,26 @@ def test_shares_of_a_model_with_everything_match_its_simulated_counts(quantity, 
     assert found == pytest.approx(np.mean(shares), abs=3.5 * stats.sem(shares))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"dispersion": "~ 1", "exact_reports": "~ arm", "heaping": [5]},
+        {"recall": "estimate", "bias": "~ 1 + (1 | id)"},
+    ],
+)
+def test_means_and_shares_under_ceilings_that_differ(options):
+    data = trial(6).assign(most=[7, 7, 30] * 6, y=lambda rows: rows["y"].clip(upper=7))
+    options = options | {"out_of": "most", "recorded": "diary"}
+    fit = drawn_fit(data.assign(diary=data["y"]), "y ~ age + (1 | id)", draws=2, **options)
+    for quantity, count in ("mean", "true_count"), ("reported_mean", "reported"):
+        drawn = [fit.predict(data, count, "new", seed=k, draws=True).to_numpy() for k in range(150)]
+        for least in (None, 7, 20):
+            values = np.mean(drawn if least is None else np.array(drawn) >= least, axis=(1, 2))
+            found = means(fit, quantity=quantity, at_least=least)["mean"].item()
+            assert found == pytest.approx(values.mean(), abs=3.5 * stats.sem(values))
+    assert means(fit, "most", at_least=20).loc[7, "upper"] == pytest.approx(0, abs=1e-12)
+
+
 @pytest.mark.parametrize("at", [None, "observed"])
 def test_a_contrast_of_shares(at):
     truth = {"alpha[Intercept]": 0.2, "alpha[arm[b]]": 0.5, "alpha[arm[c]]": 0, "D_beta": 1}

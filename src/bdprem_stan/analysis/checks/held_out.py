@@ -37,7 +37,8 @@ class TrueCountCheck:
             `Fit.true_counts`, the `raw` estimate that the report gives, the model's `estimate`
             with `lower` and `upper`, and whether that interval `covered` the record. `raw` is the
             report, or the middle of its band, and NaN for an open band or no report. `estimate`
-            is the posterior mean, or the median where a few extreme draws rule the mean.
+            is the posterior mean, or the median where a few extreme draws rule the mean. Under
+            a survey design each row has its `weight`, which the coverage and the errors use.
         level: The intervals' probability.
         by: The grouping factor whose levels were held out, or "row".
         warnings: The reasons to doubt the check, in the words they were warned of.
@@ -51,7 +52,7 @@ class TrueCountCheck:
     @property
     def coverage(self) -> float:
         """The share of all the records held out that lie within their intervals."""
-        return float(self.table["covered"].mean())
+        return _average(self.table, self.table["covered"])
 
     def summary(self) -> pd.DataFrame:
         """The `rows`, `coverage`, `mean_error`, `mae` and `rmse` of the "model" and the "reports".
@@ -69,10 +70,10 @@ class TrueCountCheck:
             if len(error := rows[column] - rows["record"]):
                 found[name] = {
                     "rows": len(rows),
-                    "coverage": rows["covered"].mean() if column == "estimate" else np.nan,
-                    "mean_error": error.mean(),
-                    "mae": error.abs().mean(),
-                    "rmse": np.sqrt(np.mean(np.square(error))),
+                    "coverage": _average(rows, rows["covered"]) if column == "estimate" else np.nan,
+                    "mean_error": _average(rows, error),
+                    "mae": _average(rows, error.abs()),
+                    "rmse": np.sqrt(_average(rows, error**2)),
                 }
         return pd.DataFrame.from_dict(found, orient="index")
 
@@ -85,6 +86,10 @@ class TrueCountCheck:
         if (self.table["raw"].notna() & self.table["reported"].isna()).any():
             lines.append("A report in a band is judged by the band's middle.")
         return "\n".join([*lines, *(f"Warning: {each}" for each in self.warnings)])
+
+
+def _average(rows: pd.DataFrame, values: pd.Series) -> float:
+    return float(np.average(values, weights=rows.get("weight")))
 
 
 def check_true_counts(
@@ -238,4 +243,6 @@ def _table(
         "upper": upper.astype(np.int64),
         "covered": (lower <= record) & (record <= upper),
     }
+    if design.survey:
+        columns["weight"] = design.row_weights
     return pd.DataFrame(columns, design.frame.index)[fold > 0]

@@ -48,7 +48,7 @@ def _evidence(fit: Fit) -> Evidence:
     given, seen = design.reports.reported, observed(design)
     wanted = int(np.clip(_CELLS // len(design.y), _FEWEST, _MOST))
     tally, rng = _tally(*seen), generator(fit.provenance["seed"])
-    write = Writer(design, rng)
+    write, weights = Writer(design, rng), design.row_weights[given]
     total, excess = tally.copy(), []  # with the data's own, so that no count seen is impossible
     for at, counts in simulated(fit, "known", wanted, rng):
         mean, variance = (x[0][:, given] for x in family.route.recalled_moments(at))
@@ -58,7 +58,7 @@ def _evidence(fit: Fit) -> Evidence:
         ours, theirs = (kl_div(mean.clip(*ends), mean) for ends in (seen, drawn))
         gap, size = (ours - theirs) * mean / variance, np.log(mean / mean[:, :1])
         trend = gap * (size - size.mean(axis=1, keepdims=True))
-        excess.append(np.column_stack([gap.sum(axis=1), trend.sum(axis=1)]))
+        excess.append(np.column_stack([gap @ weights, trend @ weights]))
     every = np.concatenate(excess)
     return Evidence(np.array([tally, total / (1 + len(every))]), every)
 
@@ -97,7 +97,12 @@ def _spread(model: Model, overall: bool, trend: bool) -> str | None:
     else:
         advice = f"To model it, use fit_bdprem (--family bdprem) with {option}."
     where = "" if overall else " where the mean is large"
+    harm = (
+        "shares and true counts may be off"
+        if model.design.survey
+        else "intervals may be too narrow"
+    )
     return (
         f"The reports are overdispersed: they vary more than the fit predicts{where}, so its "
-        f"intervals may be too narrow. {advice}"
+        f"{harm}. {advice}"
     )

@@ -23,7 +23,7 @@ from ...runtime import one_blas_thread
 from ...tables.columns import fold, name_rows
 from ..fits import require_fit
 from .replicates import Writer, observed, simulated
-from .statistics import MOMENTS, measures, time_column
+from .statistics import measures, moments, time_column
 
 Column = str | pd.Series
 
@@ -83,6 +83,7 @@ def predictive_checks(
     Replicates are rounded as the model says, and put in each row's bands. A band then counts as
     its lower end, and `top_band`, the share in a band with no upper end, replaces the maximum.
     Rows with no report are left out. Records are not checked here: see `check_true_counts`.
+    Under a survey design, the statistics of the data and of the replicates are weighted.
 
     Args:
         fit: The fit.
@@ -154,16 +155,19 @@ def replicate(
     grouped = {
         (*group, name): (places, measure)
         for group, places in _groups([column.iloc[rows] for column in columns]).items()
-        for name, measure in (MOMENTS | measures(design, rows[places], times)).items()
+        for name, measure in (
+            moments(design, rows[places]) | measures(design, rows[places], times)
+        ).items()
     }
-    write = Writer(design, rng)
+    write, weights = Writer(design, rng), design.row_weights[rows]
+    weights = weights / weights.mean()
     blocks = (write(y[0]) for _, y in simulated(fit, subject, replicates, rng))
     statistics, of_groups, frequencies = [], [], []
     for low, high in chain([seen], blocks):
         statistics.append([measure(low, high) for measure in overall.values()])
         of_groups.append([measure(low[:, at], high[:, at]) for at, measure in grouped.values()])
         bars = np.searchsorted(_key(*answers.T), _key(low, high)).clip(max=len(answers) - 1)
-        frequencies += [np.bincount(each, minlength=len(answers)) for each in bars]
+        frequencies += [np.bincount(each, weights, len(answers)) for each in bars]
     names = [*(column.name for column in columns), "statistic"]
     return Replicates(
         pd.DataFrame(np.hstack(statistics).T, columns=pd.Index(list(overall), name="statistic")),

@@ -19,27 +19,37 @@ Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _ENOUGH_TO_HEAP = 50  # exact reports of five or more
 _FEWEST_FOLLOWED = 10  # subjects with three visits or more
 
-MOMENTS: dict[str, Measure] = {
-    "mean": lambda low, _: low.mean(axis=1),
-    "sd": lambda low, _: low.std(axis=1, ddof=min(low.shape[1] - 1, 1)),
-}
+
+def moments(design: Design, rows: np.ndarray) -> dict[str, Measure]:
+    """The mean and the SD of these rows' reports. Like the other statistics, they are weighted."""
+    average, correction = _averager(design, rows), len(rows) / max(len(rows) - 1, 1)
+    return {
+        "mean": lambda low, _: average(low),
+        "sd": lambda low, _: np.sqrt(correction * average((low - average(low)[:, None]) ** 2)),
+    }
+
+
+def _averager(design: Design, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    weights = design.row_weights[rows]
+    return lambda values: values @ weights / weights.sum()
 
 
 def measures(design: Design, rows: np.ndarray, times: np.ndarray | None) -> dict[str, Measure]:
     """The statistics that say something of these rows' reports. `times` orders all the rows."""
     low, high, subject = design.y[rows], design.upper[rows], design.subject[rows]
+    average, weights = _averager(design, rows), design.row_weights[rows]
     found: dict[str, Measure] = {}
     if (design.banded(np.zeros_like(design.y))[1][rows] == 0).any():
-        found["zeros"] = lambda _, high: (high == 0).mean(axis=1)
+        found["zeros"] = lambda _, high: average(high == 0)
     if np.isinf(design.upper[design.reports.reported]).any():
-        found["top_band"] = lambda _, high: np.isinf(high).mean(axis=1)
+        found["top_band"] = lambda _, high: average(np.isinf(high))
     else:
         found["maximum"] = lambda low, _: low.max(axis=1)
     if len(np.unique(subject)) < len(rows):
-        found["within_sd"] = _within_sd(subject)
+        found["within_sd"] = _within_sd(subject, weights)
     if np.sum((low == high) & (low >= 5)) >= (1 if design.spec.heaping else _ENOUGH_TO_HEAP):
-        found["multiples_of_five"] = _multiples_of_five
-    if times is not None and (fall := _correlation_fall(subject, times[rows])):
+        found["multiples_of_five"] = lambda a, b: average((a == b) & (a > 0) & (a % 5 == 0))
+    if times is not None and (fall := _correlation_fall(subject, times[rows], weights)):
         found["correlation_fall"] = fall
     return found
 
@@ -53,23 +63,22 @@ def time_column(design: Design) -> str | None:
     return scenarios.guess_time_and_arm(design)[0]
 
 
-def _multiples_of_five(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    return ((low == high) & (low > 0) & (low % 5 == 0)).mean(axis=1)
-
-
-def _averaging(labels: np.ndarray) -> tuple[np.ndarray, csr_array]:
+def _averaging(labels: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, csr_array]:
     """Each row's group, and the matrix that takes values (..., row) to the groups' means."""
-    _, group, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    return group, csr_array((1 / sizes[group], (np.arange(len(group)), group)))
+    group = np.unique(labels, return_inverse=True)[1]
+    shares = weights / np.bincount(group, weights)[group]
+    return group, csr_array((shares, (np.arange(len(group)), group)))
 
 
-def _within_sd(subject: np.ndarray) -> Measure:
-    who, means = _averaging(subject)
-    spare = len(who) - who.max() - 1
-    return lambda y, _: np.sqrt(np.sum((y - (y @ means)[:, who]) ** 2, axis=1) / spare)
+def _within_sd(subject: np.ndarray, weights: np.ndarray) -> Measure:
+    who, means = _averaging(subject, weights)
+    spare = weights @ (1 - 1 / np.bincount(who)[who])
+    return lambda y, _: np.sqrt((y - (y @ means)[:, who]) ** 2 @ weights / spare)
 
 
-def _correlation_fall(subject: np.ndarray, times: np.ndarray) -> Measure | None:
+def _correlation_fall(
+    subject: np.ndarray, times: np.ndarray, weights: np.ndarray
+) -> Measure | None:
     """The correlation of log(1 + y) at a subject's successive visits, less that at other pairs.
 
     Rows at the same visit are averaged, and each visit's mean over the subjects is taken off.
@@ -84,13 +93,14 @@ def _correlation_fall(subject: np.ndarray, times: np.ndarray) -> Measure | None:
         return None
     if span > MOST_LEVELS:  # people come at times of their own, so count their visits
         when = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    cell_means = _averaging(cells)[1][:, followed]
-    (visit, visit_means), (who, own_means) = _averaging(when), _averaging(owner)
+    cell_means = _averaging(cells, weights)[1][:, followed]
+    own = weights @ cell_means
+    (visit, visit_means), (who, own_means) = _averaging(when, own), _averaging(owner, own)
     visits, earlier = np.bincount(who), np.flatnonzero(who[1:] == who[:-1])
 
     def fall(y: np.ndarray, _: np.ndarray) -> np.ndarray:
         x = np.log1p(y) @ cell_means
-        x -= (x @ visit_means)[:, visit]
+        x = (x - (x @ visit_means)[:, visit]) * np.sqrt(own)
         a, b = x[:, earlier], x[:, earlier + 1]
         # Over some pairs, the correlation is the sum of 2ab over the sum of a^2 + b^2.
         near = np.array([np.sum(2 * a * b, axis=1), np.sum(a**2 + b**2, axis=1)])

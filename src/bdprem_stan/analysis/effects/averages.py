@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import limits
 from ...design import Rows
+from ...design.survey import Drawn
+from ...engines.quadrature.sandwich import Sandwich
 from ...errors import BdpremError, require_choice
 from ...fit.fit import Fit
 from ...fit.prediction import REPORTED_MEAN, expectation, parts_behind
@@ -113,12 +115,14 @@ class Group:
         shares: Their weights, which add up to 1.
         chosen: The positions of those that stand for the others.
         stand_in: For each member, which of the chosen stands for it.
+        drawn: The survey that drew the sample, if the average is to stand for its population.
     """
 
     members: np.ndarray
     shares: np.ndarray
     chosen: np.ndarray
     stand_in: np.ndarray
+    drawn: Drawn | None
 
 
 def averages(measure: Measure, cases: Iterable[tuple[Group, Rows]]) -> np.ndarray:
@@ -126,19 +130,38 @@ def averages(measure: Measure, cases: Iterable[tuple[Group, Rows]]) -> np.ndarra
 
     A "known" level numbered beyond the fitted ones gets effects drawn as a new level's.
     """
-    predictor = measure.predictor
-    rng = np.random.default_rng([measure.fit.provenance["seed"], 3])
+    predictor, seed = measure.predictor, measure.fit.provenance["seed"]
+    rng = np.random.default_rng([seed, 3])
     found = [
         _average(measure, predictor.with_new_levels(rows, rng), group, rows)
         for group, rows in cases
     ]
-    return np.column_stack(found)
+    draws, largest, errors = (np.column_stack(each) for each in zip(*found, strict=True))
+    if not errors.any():
+        return draws
+    # Another sample would have had other covariates too, and that goes with its other estimates.
+    shifts = Sandwich.of(measure.fit.model).alongside(predictor.draws, errors, seed)
+    return np.minimum(draws * np.exp(shifts), largest)
 
 
-def _average(measure: Measure, predictor: Predictor, group: Group, rows: Rows) -> np.ndarray:
+class _Average(NamedTuple):
+    draws: np.ndarray
+    largest: float  # of the rows' values, so that a share stays below 1
+    errors: np.ndarray  # of the log average, from which rows were drawn, as in `Drawn.errors`
+
+
+def _average(measure: Measure, predictor: Predictor, group: Group, rows: Rows) -> _Average:
     """It takes a few draws at a time, so that memory does not grow with rows times draws."""
     chains, draws = predictor.draws.shape
-    weights, average = np.bincount(group.stand_in, group.shares), np.empty((chains, draws))
+    weights = np.bincount(group.stand_in, group.shares)
+    average, largest, excess = np.empty((chains, draws)), 0.0, np.zeros(len(weights))
     for some in row_blocks(draws, chains * len(weights)):
-        average[:, some] = measure(predictor.of_draws(some), rows) @ weights
-    return average.ravel()
+        values = measure(predictor.of_draws(some), rows)
+        average[:, some], largest = (own := values @ weights), max(largest, values.max())
+        if group.drawn and len(weights) > 1:
+            excess += np.sum((values - own[..., None]) / own.clip(min=1e-300)[..., None], (0, 1))
+    errors = np.zeros(0)
+    if group.drawn:
+        terms = group.shares * excess[group.stand_in] / average.size
+        errors = group.drawn.errors(terms[:, None], group.members)[:, 0]
+    return _Average(average.ravel(), largest, errors)

@@ -43,7 +43,8 @@ def means(
     """Average the fit's predictions over a sample, as a whole or in groups.
 
     Each row keeps its own covariates and offset. So two groups differ by whatever differs between
-    their rows, where `contrast` changes one column and keeps the rest.
+    their rows, where `contrast` changes one column and keeps the rest. Under a survey design the
+    fitted rows are weighted, and the interval allows for which rows were drawn.
 
     Args:
         fit: The fit.

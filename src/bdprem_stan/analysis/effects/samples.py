@@ -48,7 +48,7 @@ class Sample:
             )
         if isinstance(at, str):
             require_choice("at", at, [OBSERVED])
-            return cls(design, design.frame, np.ones(len(design.y)), is_fitted=True)
+            return cls(design, design.frame, design.row_weights, is_fitted=True)
         if not is_sample(at):
             raise BdpremError(
                 f'at must be "{OBSERVED}" or a data frame of the rows to average over; got '
@@ -171,14 +171,17 @@ class Sample:
         """The rows at these positions."""
         _, first, stand_in = np.unique(self._patterns[members], True, True)
         weights = self.weights[members]
-        return Group(members, weights / weights.sum(), members[first], stand_in)
+        drawn = self.design.survey if self.is_fitted else None
+        return Group(members, weights / weights.sum(), members[first], stand_in, drawn)
 
 
 def _weights(design: Design, table: pd.DataFrame, name: str | None) -> np.ndarray:
     if name is None:
         used = set(map(columns.fold, design.frame.columns))
+        own = design.survey and design.survey.survey.weights
         for header in map(str, table.columns):
-            if columns.fold(header) not in used and column_names.may_be_weights(header):
+            is_named_so = header == own or column_names.may_be_weights(header)
+            if is_named_so and columns.fold(header) not in used:
                 warn(
                     f"The frame in `at` has a column {header!r}, but its rows count equally. If "
                     f"those are their weights, give weights={header!r}. If not, leave it out."

@@ -15,7 +15,7 @@ from .cross_validation import leave_out
 from .marginal import METHODS, log_marginal_likelihood, why_not
 from .nested import TooEntangledError
 from .points import DEFAULT_DRAWS, settings_for
-from .units import common_units
+from .units import Units, common_units
 
 _COLUMNS = (
     *("log_bayes_factor", "log_bayes_factor_error", "elpd_difference", "elpd_difference_error"),
@@ -88,7 +88,7 @@ def compare(
             except TooEntangledError as error:
                 warn(f"There is no elpd. {error}")
                 continue
-            pointwise[name] = loo.subjects["elpd"].sort_index().to_numpy()
+            pointwise[name] = loo.subjects["elpd"][list(units.design.subjects)].to_numpy()
             numbers = loo.estimate, loo.error, loo.effective_parameters, len(loo.flagged)
             table.loc[name, list(_COLUMNS[6:])] = numbers
             if loo.flagged:
@@ -98,20 +98,22 @@ def compare(
                     f"({first_few(loo.flagged)}), so its elpd is probably too kind."
                 )
     table = table.sort_values("elpd", ascending=False, kind="stable")
-    table = _differences(table, pointwise, table.index[0] if reference is None else reference)
+    table = _differences(
+        table, pointwise, units, table.index[0] if reference is None else reference
+    )
     table.attrs["left_out"] = units.describe()
     return table
 
 
 def _differences(
-    table: pd.DataFrame, pointwise: dict[str, np.ndarray], reference: str
+    table: pd.DataFrame, pointwise: dict[str, np.ndarray], units: Units, reference: str
 ) -> pd.DataFrame:
     evidence, error = table["log_marginal_likelihood"], table["log_marginal_likelihood_error"]
     table["log_bayes_factor"] = evidence - evidence[reference]
     table["log_bayes_factor_error"] = np.hypot(error, error[reference]) * (table.index != reference)
     for name in pointwise if reference in pointwise else ():
         gap = pointwise[name] - pointwise[reference]
-        table.loc[name, list(_COLUMNS[2:4])] = gap.sum(), np.sqrt(len(gap) * gap.var())
+        table.loc[name, list(_COLUMNS[2:4])] = gap.sum(), units.error(gap / units.weights)
     return table.astype({"flagged_subjects": "Int64"})
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import logsumexp
 
+from ...engines.quadrature.points import Points
+from ...engines.settings import Settings
 from ...errors import BdpremError, first_few, warn
 from ...fit.fit import Fit
 from ...runtime import one_blas_thread, progress_bar
@@ -30,6 +33,9 @@ def loo(
     With several factors it is still one subject that is left out. The effects of a site or an
     interviewer are learned from the other subjects, and those of a level that no other subject has
     are integrated out too. A subject's records are scored with its reports.
+
+    Under a survey design each subject's score is weighted, and the error is the design's. It is
+    still one subject that is left out, and not its whole PSU.
 
     Args:
         fit: A fit of any family.
@@ -69,9 +75,13 @@ def leave_out(
         raise BdpremError("Leaving one subject out needs at least two subjects. This fit has one.")
     settings = settings_for(fit, None, cores, progress)
     points, place = choose_draws(fit, draws)
+    weights = np.ones(unit.max() + 1)
+    if fit.model.design.survey:
+        weights[unit] = fit.model.design.row_weights
+        points = _before_stretching(fit, settings, place.shape)
     size = place.size
     efficiency = float(np.fmin(fit.summary()["ess_bulk"].mean() / size, 1.0))
-    parts, in_sample = [], 0.0
+    parts, done = [], 0
     nested = has_own_groups(fit.model.design, unit)
     group = np.arange(unit.max() + 1) if nested else nest(fit.model.design.subject, unit)
     assert group is not None
@@ -85,7 +95,14 @@ def leave_out(
                     "Some draws give the data a likelihood of zero, so they are not from the "
                     "posterior. Check fit.summary(), and sample again with a longer warm-up."
                 )
-            parts.append(psis.smooth(block[place], efficiency))
-            in_sample += float((logsumexp(block, axis=0) - np.log(size)).sum())
-    elpd, k = np.concatenate(parts, axis=1)
-    return psis.assemble(units, elpd, k, in_sample, size)
+            own = weights[done : (done := done + block.shape[1])]
+            in_sample = logsumexp(block, axis=0) - np.log(size)
+            parts.append([*psis.smooth_weighted(block[place], own, efficiency), in_sample])
+    return psis.assemble(units, *np.concatenate(parts, axis=1), size)
+
+
+def _before_stretching(fit: Fit, settings: Settings, shape: tuple[int, ...]) -> Points:
+    """Draws of the weighted posterior, from which importance sampling can take a subject out."""
+    from ...engines.quadrature.survey import weighted_points
+
+    return weighted_points(fit.model, replace(settings, chains=shape[0], draws=shape[1]))

@@ -47,6 +47,11 @@ class MarginalLikelihood:
 
 def why_not(fit: Fit) -> str | None:
     """The reason, if there is one, that a fit's marginal likelihood cannot be given."""
+    if fit.model.design.survey:
+        return (
+            "Under a survey design the weighted likelihood is no probability of the data, so a "
+            "marginal likelihood has no meaning. Compare such fits by loo."
+        )
     if len(factors := fit.model.design.spec.factors) > 1:
         return (
             f"The marginal likelihood is computed subject by subject, and the grouping factors "

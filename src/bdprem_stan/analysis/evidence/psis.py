@@ -82,17 +82,33 @@ def smooth(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, n
     return elpd, np.where(np.isnan(k), np.inf, k)
 
 
-def assemble(units: Units, elpd: np.ndarray, k: np.ndarray, in_sample: float, draws: int) -> Loo:
+def smooth_weighted(
+    log_likelihood: np.ndarray, weights: np.ndarray, efficiency: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same where the posterior holds each subject's likelihood L to the power of a weight w.
+
+    Without the subject, the mean of L is E(L^(1 - w)) / E(L^-w), a ratio of two harmonic means.
+    """
+    elpd, k = smooth(log_likelihood * weights, efficiency)
+    if (weights != 1).any():
+        elpd -= smooth(log_likelihood * (weights - 1), efficiency)[0]
+    return elpd, k
+
+
+def assemble(
+    units: Units, elpd: np.ndarray, k: np.ndarray, in_sample: np.ndarray, draws: int
+) -> Loo:
     """The result from its subjects' values, where `in_sample` is the elpd with none left out."""
-    subjects = units.design.subjects
+    subjects, weights, error = units.design.subjects, units.weights, units.error(elpd)
+    elpd = weights * elpd
     total, good_k = float(elpd.sum()), min(1 - 1 / np.log10(draws), 0.7)
     names = ("elpd_loo", "p_loo", "loo_i") if _OLD else ("elpd", "p", "elpd_i")
     labels = {"subject": list(subjects)}
     # ArviZ 0.23 reads the first fields by position.
     fields = {
         names[0]: total,
-        "se": float(np.sqrt(len(elpd) * elpd.var())),
-        names[1]: in_sample - total,
+        "se": error,
+        names[1]: float(weights @ in_sample) - total,
         "n_samples": draws,
         "n_data_points": len(subjects),
         "warning": bool((k > good_k).any()),
@@ -114,6 +130,8 @@ def _scope(units: Units) -> str:
     lines = [f"Leaves out one {f'subject (a level of {own})' if own else 'row'} at a time."]
     if others:
         lines.append(f"The effects of {' and '.join(others)} are learned from the other subjects.")
+    if design.survey:
+        lines.append("Each score is weighted, and the standard error is the survey design's.")
     if design.record is None:
         return "\n".join([*lines, "Scores the reports. There are no records."])
     return "\n".join([*lines, f"Scores the reports and the records ({design.spec.recorded})."])

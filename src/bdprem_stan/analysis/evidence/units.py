@@ -35,6 +35,17 @@ class Units:
         spec = self.design.spec
         return next((name for name in spec.factors if spec.key(name) == SUBJECT), None)
 
+    @property
+    def weights(self) -> np.ndarray:
+        """Each unit's, with a mean of 1."""
+        return self.design.row_weights[self.design.first_rows]
+
+    def error(self, scores: np.ndarray) -> float:
+        """The standard error of the weighted sum of a score for each unit."""
+        if self.design.survey:
+            return self.design.survey.standard_error(scores, self.design.first_rows)
+        return float(np.sqrt(len(scores) * scores.var()))
+
     def describe(self) -> str:
         """The predictive task, in a sentence or two."""
         if self.factor is None:

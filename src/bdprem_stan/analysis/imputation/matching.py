@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ...design import Design, build_design
+from ...design.survey import Survey
+from ...design.survey.reading import read_survey
 from ...errors import BdpremError
 from ...tables import columns
 from ...tables.missing import is_absent
@@ -19,6 +21,14 @@ from ...tables.missing import is_absent
 
 def find_rows(design: Design, table: pd.DataFrame) -> np.ndarray:
     """The position in the table of each of the design's rows."""
+    if design.survey is None:
+        return _find(design, table)
+    survey = Survey(design.survey.survey.weights, domain=design.survey.survey.domain)
+    inside = read_survey(survey, table, design.spec, design.spec.missing_codes).inside
+    return np.flatnonzero(inside)[_find(design, table.loc[inside])]
+
+
+def _find(design: Design, table: pd.DataFrame) -> np.ndarray:
     try:
         return _match(design, table)
     except BdpremError:

@@ -24,6 +24,8 @@ def model_difference(a: Model, b: Model) -> str | None:
         return f"different data: the records differ in {changed:,} rows"
     if a.imputation or b.imputation:
         return "imputed copies, whose draws are compared a copy at a time, as fit.copies[0]"
+    if (one.survey and one.survey.to_record()) != (two.survey and two.survey.to_record()):
+        return "different survey designs"
     if a.composition.title != b.composition.title:
         return f"different models: the {a.composition.title} and the {b.composition.title}"
     if unshared := sorted(set(a.parameter_names) ^ set(b.parameter_names)):

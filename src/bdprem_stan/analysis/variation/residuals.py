@@ -50,13 +50,13 @@ def decompose_residuals(fit: Fit, *, breaks: Sequence[float] = BREAKS) -> pd.Dat
             f"{np.sum(~exact):,} of {exact.size:,} rows have a band or no report, and so no "
             "residual. The table is of the others, which need not be like them."
         )
-    means = row_means(fit)[exact]
-    if count := means["by_median"].sum():
+    means = row_means(fit)
+    if count := means["by_median"][exact].sum():
         warn(
-            f"In {count:,} of {len(means):,} rows a few extreme draws rule the posterior mean of "
+            f"In {count:,} of {exact.sum():,} rows a few extreme draws rule the posterior mean of "
             "the rate or of mu, so the table uses the median there."
         )
-    return decompose(means, cuts)
+    return decompose(means, fit.model.design.row_weights, cuts)
 
 
 def require_true_counts(fit: Fit) -> None:
@@ -95,16 +95,22 @@ def row_means(fit: Fit) -> pd.DataFrame:
     )
 
 
-def decompose(means: pd.DataFrame, breaks: Sequence[float] = BREAKS) -> pd.DataFrame:
+def decompose(
+    means: pd.DataFrame, weights: np.ndarray, breaks: Sequence[float] = BREAKS
+) -> pd.DataFrame:
     """Table 4 from a frame such as `row_means` gives, over its exact reports."""
-    means = means[means["reported"].notna().to_numpy()]
+    exact = means["reported"].notna().to_numpy()
+    means, weights = means[exact], weights[exact]
     y, z, mu, rate = (means[name].to_numpy() for name in ("reported", "mean", "mu", "bd_rate"))
     squares = pd.DataFrame(
         np.column_stack([(y - mu) ** 2, (y - z) ** 2, (z - mu) ** 2, 2 * (y - z) * (z - mu)]),
         columns=["mrse", *PARTS],
     )
     band = np.digitize(rate, breaks)
-    table = squares.groupby(band).mean().reindex(range(len(breaks) + 1))
+    shares = weights / np.bincount(band, weights)[band]
+    table = (
+        squares.mul(shares, axis=0).groupby(band).sum(min_count=1).reindex(range(len(breaks) + 1))
+    )
     table.insert(0, "rows", np.bincount(band, minlength=len(table)))
     for part in PARTS:
         table[f"{part}_share"] = table[part] / table["mrse"]

@@ -44,9 +44,10 @@ def decompose_variance(fit: Fit, new_data: Any = None, *, level: float = 0.95) -
     Where the finest is not people but visits or the like, its row has its name in place of
     `subjects`. The variance is that of the count before any rounding or band.
 
-    Each is averaged over the rows of `new_data`, or else over the fitted rows. The result has each
-    source's posterior mean `variance` and its `share` of the `total`, with equal-tailed intervals,
-    and the variance's `median`. A mean that a few extreme draws rule is NaN, with a notice.
+    Each is averaged over the rows of `new_data`, or else over the fitted rows, with any survey's
+    weights. The result has each source's posterior mean `variance` and its `share` of the `total`,
+    with equal-tailed intervals, and the variance's `median`. A mean that a few extreme draws rule
+    is NaN, with a notice.
 
     Args:
         fit: The fit.
@@ -95,12 +96,17 @@ def _renamed(design: Design, sources: list[str]) -> list[str]:
 def source_draws(fit: Fit, rows: Rows | None = None) -> dict[str, np.ndarray]:
     """Each source's variance summed over these rows or the fitted ones, as (chain, draw, 1)."""
     if rows is None:
-        copies = [source_draws(each, each.model.design.rows) for each in fit.copies]
+        weights = fit.model.design.row_weights / fit.model.design.row_weights.mean()
+        copies = [_summed(each, each.model.design.rows, weights) for each in fit.copies]
         return {name: np.concatenate([each[name] for each in copies]) for name in copies[0]}
+    return _summed(fit, rows, np.ones(len(rows.index)))
+
+
+def _summed(fit: Fit, rows: Rows, weights: np.ndarray) -> dict[str, np.ndarray]:
     sums: dict[str, Any] = {}
     for block in row_blocks(len(rows.index), fit.posterior.size * _NODES_HELD):
         for name, each in _sources(fit, rows.take(block))[1].items():
-            sums[name] = sums.get(name, 0) + each.sum(axis=-1, keepdims=True)
+            sums[name] = sums.get(name, 0) + np.sum(each * weights[block], axis=-1, keepdims=True)
     return sums
 
 

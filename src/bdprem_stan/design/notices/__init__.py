@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...tables.columns import is_category
 from ..design import Design
-from . import bands, codes, heaps, responses, spellings, visits
+from . import bands, codes, heaps, responses, spellings, surveys, visits
 from .losses import lost_values
 from .nesting import doubtful_subject
 
@@ -33,6 +33,7 @@ def of_design(
     identifiers = [each for each in categories.values() if spellings.is_identifier(each, design)]
     private = {*design.spec.identifiers, *(each.name for each in identifiers)}
 
+    yield from surveys.notices(design, table)
     yield from spellings.numbers_as_text(raw, design.frame, measured)
     for name in raw.columns:
         column = design.frame[name]

@@ -5,6 +5,7 @@
     integrated, accuracy                    all subjects', to a measured accuracy
     unconstrained, cases, density           the posterior of the parameters alone
     mode, proposal, chains, parameters      draws from that
+    sandwich, survey                        their spread under a survey's design
     effects                                 draws of the effects, given those
 
 `loo` and the marginal likelihood use the first three lines too.
@@ -52,7 +53,11 @@ def run(model: Model, settings: Settings, more: Callable[[Posterior], int]) -> R
     from .effects import with_effects
     from .mode import find_mode
     from .parameters import draw_parameters
+    from .survey import design_draws
 
     with one_blas_thread():
-        draws = draw_parameters(find_mode(model, cores=settings.cores), settings, more)
+        if model.design.survey:
+            draws = design_draws(model, settings, more)
+        else:
+            draws = draw_parameters(find_mode(model, cores=settings.cores), settings, more)
         return Run(with_effects(draws, settings), draws.details)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import BdpremError, did_you_mean, first_few
-from ...model.model import Model, require_one_copy
+from ...model.model import Model, require_no_survey, require_one_copy
 from ...prior.frozen import frozen_array, require_positive_definite
 from ...programs.assembly import tuned
 from ...programs.pilot import pilot
@@ -50,6 +50,7 @@ class LogDensity:
         if not isinstance(model, Model):
             raise BdpremError("LogDensity takes a Model. For a fit, pass fit.model.")
         require_one_copy(model, "LogDensity", "model")
+        require_no_survey(model, "The Stan program behind LogDensity")
         design, prior, likelihood = model.design, model.prior, model.stan_likelihood
         self.subjects: tuple[str, ...] = design.subjects
         self._rows = design.rows

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...design import Design
+from ...engines.quadrature import obstacle
 from ...errors import first_few, joined
 from ...families import takes
 from ...formulas.terms import Term
@@ -22,6 +23,8 @@ _MOST_TO_BLAME = 2  # terms with too narrow an interval; more suggest a general 
 
 def effect_warnings(fit: Fit) -> list[str]:
     """A warning of the effects that the variance rule has moved, and one of those too sure."""
+    if fit.model.design.survey:  # its intervals are robust already, and these have no weights
+        return []
     try:
         with np.errstate(all="ignore"):
             found = findings(fit)
@@ -79,6 +82,8 @@ def _narrow(model: Model, found: Sequence[Finding]) -> str:
     elif not is_general:
         remedies.append(_slopes(design, terms))
     advice = "Quote the wider interval, and check the largest reports."
+    if not obstacle(model):
+        advice += " With survey=Survey() (--survey), every result has such a sandwich interval."
     if remedies := [each for each in remedies if each]:
         advice += f" The model may come nearer to it with {', or with '.join(remedies)}."
     return (
