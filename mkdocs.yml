@@ -27,6 +27,7 @@ nav:
       - docs/formulas.md
       - docs/heaps-and-bands.md
       - docs/sites.md
+      - docs/surveys.md
       - docs/priors.md
   - Use a fit:
       - docs/results.md

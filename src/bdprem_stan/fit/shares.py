@@ -20,6 +20,7 @@ from ..families.parts import Values
 from ..families.population import Population
 from ..families.recall.exact import Exact
 from ..families.recording import Recording
+from ..regressions import CEILING
 
 _VALUES_AT_ONCE = 2**20
 _SDS = 5.5  # how far the rule for a normal effect reaches
@@ -39,7 +40,9 @@ def share_at_least(family: Family, people: Population, least: int, reported: boo
     eta = logs.pop("mean")
     marks = [mark for each in (*logs.values(), *variances.values()) for mark in _marks(each)]
     cell = distinct(np.zeros(shape[-1]), *marks)[1]
-    order, shares = np.argsort(cell, kind="stable"), np.empty(eta.shape)
+    order, shares = np.argsort(cell, kind="stable"), np.zeros(eta.shape)
+    if CEILING in logs:
+        order = order[family.link(CEILING).inverse(logs[CEILING][0, order]) >= least]
     sizes = np.bincount(cell)[cell[order]]
     for size in np.unique(sizes):  # cells of one size go together
         rows = order[sizes == size].reshape(-1, size)

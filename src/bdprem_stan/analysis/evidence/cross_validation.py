@@ -98,7 +98,8 @@ def leave_out(
             own = weights[done : (done := done + block.shape[1])]
             in_sample = logsumexp(block, axis=0) - np.log(size)
             parts.append([*psis.smooth_weighted(block[place], own, efficiency), in_sample])
-    return psis.assemble(units, *np.concatenate(parts, axis=1), size)
+    elpd, k, in_sample = np.concatenate(parts, axis=1)
+    return psis.assemble(units, elpd, k, in_sample, size)
 
 
 def _before_stretching(fit: Fit, settings: Settings, shape: tuple[int, ...]) -> Points:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -84,7 +83,7 @@ def _positions(name_a: str, a: Design, name_b: str, b: Design) -> np.ndarray:
                 f"{names} {_FAULTS[kind]}: {ours.name or 'row'} {ours[n]} has {one} in the first, "
                 f"where the second has {other}. {(_ADVICE, _BANDS, _RECORDS)[kind]}"
             )
-    if not np.allclose(*(_weighed(d, rows) for d, rows in ((a, slice(None)), (b, at)))):
+    if not np.allclose(_weighed(a), _weighed(b)[at]):
         raise BdpremError(
             f"{names} have different survey designs, so they would be scored on different "
             "populations. Give every model the same survey."
@@ -92,9 +91,9 @@ def _positions(name_a: str, a: Design, name_b: str, b: Design) -> np.ndarray:
     return at
 
 
-def _weighed(design: Design, rows: Any) -> np.ndarray:
+def _weighed(design: Design) -> np.ndarray:
     """The rows' shares of a survey's weights, which are zero where there is none."""
-    weights = design.row_weights[rows]
+    weights = design.row_weights
     return weights / weights.mean() if design.survey else 0 * weights
 
 

@@ -86,7 +86,7 @@ class Sandwich:
         """
         centre = x.mean(axis=(0, 1))
         stretch = self.root @ _root(self.covariance) @ np.linalg.inv(self.root)
-        moves = np.cumsum(np.diff(x, axis=1, prepend=x[:, :1]).any(axis=-1), axis=1)
+        moves = np.cumsum(np.diff(x, axis=1, prepend=x[:, :1]).any(axis=-1), axis=1, dtype=int)
         chances = np.random.default_rng([seed, 4]).random(x.shape[1::-1]).T
         scales = _scales(np.take_along_axis(chances, moves, axis=1), self.degrees, self.degrees)
         return np.asarray(centre + scales[..., None] * (x - centre) @ stretch.T)
@@ -143,6 +143,6 @@ def _cholesky(variances: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(variances * (1 + 1e-12 * np.eye(variances.shape[-1])))
 
 
-def _scales(chances: np.ndarray, degrees: int, squares: Any) -> np.ndarray:
+def _scales(chances: Any, degrees: int, squares: Any) -> np.ndarray:
     """What turns normal draws into t ones, from uniform draws."""
     return np.asarray(np.sqrt(squares / chdtri(degrees, np.minimum(chances, 1 - _RAREST))))
