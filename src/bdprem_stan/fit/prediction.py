@@ -87,11 +87,11 @@ def parts_behind(model: Model, quantity: str) -> list[str]:
     """The regressions that a quantity needs, its own first. One that the model lacks is refused."""
     require_choice("quantity", quantity, [*QUANTITIES, REPORTED_MEAN, *_COUNTS])
     family = model.composition
-    rounded = ["heaping"] if family.recording.multiples else []
-    if quantity == REPORTED_MEAN and not rounded:
-        return family.route.behind_the_mean
+    constants = [b.name for b in model.design.rows.fixed if not b.regression.has_formula]
+    if quantity == REPORTED_MEAN and not family.recording.multiples:
+        return [*family.route.behind_the_mean, *constants]
     if quantity in (REPORTED_MEAN, "reported"):
-        return [*family.regressions, *rounded]
+        return [*family.regressions, *constants]
     if quantity == "true_count":
         family.require_true_counts()
         return [regression.part for regression in family.count.regressions]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from ..analysis.effects.means import By
 from ..analysis.effects.means import means as means_table
@@ -68,7 +68,7 @@ def means(
     ax.set_xlabel(f"{measure} ({100 * level:g}% interval)")
     if table.attrs["at_least"]:
         ax.set_xlim(right=min(ax.get_xlim()[1], 1.01))
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     if None not in series:
         labels = [style.named_value(index.names[-1], value) for value in series]
         style.legend(ax, handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
