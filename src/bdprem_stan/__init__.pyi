@@ -7,6 +7,7 @@ from .analysis.checks.held_out import check_true_counts as check_true_counts
 from .analysis.checks.predictive import predictive_checks as predictive_checks
 from .analysis.checks.prior_predictive import prior_predictive as prior_predictive
 from .analysis.checks.sensitivity import sensitivity as sensitivity
+from .analysis.dropout.analysis import dropout_analysis as dropout_analysis
 from .analysis.effects.bias import bias_analysis as bias_analysis
 from .analysis.effects.contrasts import contrast as contrast
 from .analysis.effects.estimates import estimates_table as estimates_table

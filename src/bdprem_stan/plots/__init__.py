@@ -9,6 +9,7 @@ from .checks import rootogram, traces
 from .counts import reported_against_true, true_counts
 from .cross_check import agreement
 from .distributions import reporting_distributions
+from .dropout import dropout_analysis
 from .estimates import forest
 from .group_effects import group_effects
 from .held_out import check_true_counts
@@ -21,6 +22,7 @@ __all__ = [
     "agreement",
     "bias_analysis",
     "check_true_counts",
+    "dropout_analysis",
     "forest",
     "group_effects",
     "heaps",

@@ -132,14 +132,9 @@ def bias_analysis(
     require_fit(fit)
     require_choice("scale", scale, SCALES)
     tails(level)
-    if BIAS.part in fit.model.composition.regressions or fit.model.design.record is not None:
-        raise BdpremError(
-            "This fit has a bias or records, so its means are already those of the true counts, "
-            "and an assumed bias would correct them twice. Use contrast, or fit the reports "
-            "without `bias` and `recorded` and give that fit."
-        )
-    (own,) = _factors("reference_bias", reference_bias, most=1)
-    given = None if bias is None else _factors("bias", bias, most=1000)
+    require_uncorrected(fit)
+    (own,) = factors("reference_bias", reference_bias, most=1)
+    given = None if bias is None else factors("bias", bias, most=1000)
     measure = Measure.of(fit, "mean", subject, known=is_sample(at))
     pairs = paired_means(measure, column, values, reference, by, at)
 
@@ -162,16 +157,26 @@ def bias_analysis(
     return BiasAnalysis(table, tipping, scale, level, own)
 
 
-def _factors(argument: str, given: Any, most: int) -> list[float]:
-    """Distinct positive numbers, in order."""
-    factors = np.asarray(list(given) if pd.api.types.is_list_like(given) else [given], object)
-    numbers = all(pd.api.types.is_float(x) or pd.api.types.is_integer(x) for x in factors)
-    if not (numbers and 1 <= len(factors) <= most and all(1e-9 < x < 1e9 for x in factors)):
-        many = "one positive number" if most == 1 else f"from 1 to {most:,} positive numbers"
+def require_uncorrected(fit: Fit) -> None:
+    """Refuse a fit to which no bias may be added."""
+    if BIAS.part in fit.model.composition.regressions or fit.model.design.record is not None:
         raise BdpremError(
-            f"{argument} takes {many}, such as 0.8 for reporting a fifth less; got {given!r:.80}."
+            "This fit has a bias or records, so its means are already those of the true counts, "
+            "and an assumed bias would correct them twice. Use contrast, or fit the reports "
+            "without `bias` and `recorded` and give that fit."
         )
-    return sorted(set(map(float, factors)))
+
+
+def factors(
+    argument: str, given: Any, most: int, example: str = "0.8 for reporting a fifth less"
+) -> list[float]:
+    """Distinct positive numbers, in order."""
+    found = np.asarray(list(given) if pd.api.types.is_list_like(given) else [given], object)
+    numbers = all(pd.api.types.is_float(x) or pd.api.types.is_integer(x) for x in found)
+    if not (numbers and 1 <= len(found) <= most and all(1e-9 < x < 1e9 for x in found)):
+        many = "one positive number" if most == 1 else f"from 1 to {most:,} positive numbers"
+        raise BdpremError(f"{argument} takes {many}, such as {example}; got {given!r:.80}.")
+    return sorted(set(map(float, found)))
 
 
 def _reaching(points: pd.Series) -> list[float]:

@@ -146,7 +146,7 @@ def paired_means(
         raise BdpremError(
             f"{column!r} is not in the {parts[0]} formula, so it has no effect there."
         )
-    reference, values = _compared(design, column, values, reference)
+    reference, values = compared(design, column, values, reference)
     strata = _strata(design, sample, by, column)
     if np.prod([len(each) for each in strata.values()], dtype=float) * len(values) > _MOST_ROWS:
         raise BdpremError(f"That makes over {_MOST_ROWS:,} comparisons. Give fewer values.")
@@ -166,7 +166,7 @@ def paired_means(
     return Pairs(other, base, index, reference, held if sample is None else sample.title)
 
 
-def _compared(design: Design, column: str, values: Any, reference: Any) -> tuple[Any, list[Any]]:
+def compared(design: Design, column: str, values: Any, reference: Any) -> tuple[Any, list[Any]]:
     """The reference, and the values other than it."""
     values = _values(design.frame[column], values, "values=[a, b]")
     if pd.api.types.is_list_like(reference):
