@@ -19,6 +19,7 @@ from .analysis.evidence.marginal import log_marginal_likelihood as log_marginal_
 from .analysis.evidence.refit import refit_without as refit_without
 from .analysis.imputation.copies import impute_true_counts as impute_true_counts
 from .analysis.inference_data import to_arviz as to_arviz
+from .analysis.planning.power import power as power
 from .analysis.planning.simulate import simulate as simulate
 from .analysis.samplers.cross_check import cross_check as cross_check
 from .analysis.variation.residuals import decompose_residuals as decompose_residuals

@@ -14,7 +14,7 @@ from .design.survey import Survey
 from .engines import gibbs, quadrature
 from .engines.choose import engine_for, prepare, versions
 from .engines.memory import require_memory
-from .engines.posterior import Run
+from .engines.posterior import Posterior, Run
 from .engines.settings import STAN_ENGINES, STOPPING, Sampling, Settings, cores_for_fits, seed_after
 from .engines.stan import nuts
 from .errors import BdpremError, warn
@@ -98,6 +98,21 @@ def run_engine(model: Model, settings: Settings) -> Fit:
         fit.provenance["mass_beyond_bounds"] = mass
         found += advice
     return replace(fit, warnings=tuple(found))
+
+
+def parameters_alone(model: Model, settings: Settings) -> tuple[Posterior, bool]:
+    """Draws that need have no random effects, as quickly as may be, and whether they converged."""
+    if settings.engine != "quadrature":
+        fit = run_engine(model, replace(settings, thin_effects=settings.fewest_draws))
+        return fit.posterior, fit.converged
+    from .engines.quadrature.mode import find_mode
+    from .engines.quadrature.parameters import draw_parameters
+    from .engines.quadrature.trust import doubts
+
+    stopping = Stopping(model, settings)
+    draws = draw_parameters(find_mode(model, cores=settings.cores), settings, stopping)
+    fit = Fit(model, draws.posterior(), {})
+    return fit.posterior, fit.converged and not doubts(draws.details)
 
 
 def _pooled(model: Model, settings: Settings, cores: int) -> Fit:

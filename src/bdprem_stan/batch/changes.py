@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import BdpremError, first_few
 from ..prior.frozen import digest
-from .folder import Folder, tasks_of
+from .folder import POWER, Folder, tasks_of
 from .software import software_changes
 
 Record = dict[str, Any]
@@ -55,6 +55,7 @@ def _comparable(cell: Record) -> Record:
     truth = cell["truth"] or {"name": None, "model": {}, "values": {}}
     return {
         **cell["settings"],
+        **{key: cell[POWER][key] for key in ("column", "arms", "visit") if POWER in cell},
         **{key: cell[key] for key in ("compute", "keep_draws", "level")},
         **{
             f"the truth's {key}": value for key, value in (truth["model"] | truth["values"]).items()
@@ -66,7 +67,7 @@ def _comparable(cell: Record) -> Record:
 def _model_changed(folder: Folder, cell: Record, now: Record) -> list[str]:
     """What the same spec and files now give otherwise."""
     words = {
-        "prior": f"the prior that {cell['settings']['prior']!r} gives",
+        "prior": f"the prior that {cell['settings'].get('prior', 'the fit')!r} gives",
         "design": "how the data are read and coded",
     }
     with suppress(BdpremError):

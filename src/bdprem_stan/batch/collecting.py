@@ -17,6 +17,7 @@ from ..runtime import atomic_path
 from .document import StrPath
 from .folder import Folder, Task
 from .outputs import replace_tables
+from .power import collected_power
 from .states import labels, status_of
 
 Results = dict[int, dict[str, Any]]
@@ -27,7 +28,8 @@ def collect(out: StrPath) -> pd.DataFrame:
     """Write `results.csv`, with a row for each parameter of each finished task, and return it.
 
     Also writes `simulation.csv` for a simulation study and `true_counts.csv` if the spec asked for
-    them. Tasks that are not done are warned of, and listed in `missing.csv`.
+    them. Tasks that are not done are warned of, and listed in `missing.csv`. For a spec with
+    `[power]`, the table is that of `power`.
 
     Args:
         out: The batch's folder.
@@ -47,7 +49,8 @@ def collect(out: StrPath) -> pd.DataFrame:
     """
     folder = Folder(out)
     tasks, results = _read(folder)
-    table = _tidy(folder, tasks, results)
+    is_power = tasks[0].replicates is not None
+    table = collected_power(tasks, results) if is_power else _tidy(folder, tasks, results)
     writers: dict[str, Callable[[Path], None]] = {"results.csv": partial(write_csv, table)}
     if tasks[0].replicate is not None:
         writers["simulation.csv"] = partial(write_csv, _performance(tasks, results, False))
@@ -62,7 +65,8 @@ def collect(out: StrPath) -> pd.DataFrame:
             f"{len(missing):,} of {len(tasks):,} tasks are not done, and so not in the results: "
             f"{first_few(task.number for task in missing)}. missing.csv says why."
         )
-    if doubtful := [number for number, each in results.items() if not each["values"]["converged"]]:
+    doubtful = [number for number, each in results.items() if not each["values"]["converged"]]
+    if doubtful and not is_power:  # whose table counts them
         warn(
             f"{len(doubtful):,} of {len(results):,} fits have not converged: "
             f"tasks {first_few(doubtful)}."

@@ -29,8 +29,8 @@ from ..runtime import as_path, atomic_path, file_lock, remedy
 from .document import StrPath
 
 # A cell has its own true values where the truth's do not match its parameters by name. That takes
-# version 2, and any other plan is written as version 1.
-FORMAT, TRUE_VALUES = 2, "true_values"
+# version 2. A table of power takes version 3, and any other plan is written as version 1.
+FORMAT, TRUE_VALUES, POWER = 3, "true_values", "power"
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
@@ -72,6 +72,7 @@ class Task:
     replicate: int | None
     seed: int
     data_seed: int | None
+    replicates: list[int] | None = None  # for a table of power, the ends of its range of them
 
     @property
     def true_values(self) -> dict[str, float]:

@@ -19,9 +19,10 @@ from ..priors.documents import blaming
 from ..runtime import as_path
 from .changes import refuse_changes
 from .document import StrPath
-from .folder import FORMAT, TRUE_VALUES, Folder, Task, read_json, tasks_of, write_json
+from .folder import TRUE_VALUES, Folder, Task, read_json, tasks_of, write_json
 from .models import Models, file_digest
 from .outputs import require_room
+from .power import power_plan
 from .software import code_digests
 from .spec import DEFAULTS, SAMPLER_KEYS, Spec, read_spec
 from .states import Status, status_of
@@ -68,13 +69,17 @@ def plan_into(folder: Folder, path: StrPath, accept_changes: bool) -> tuple[Spec
         require_room(folder, (spec.base / name for name in old["files"]))
         return spec, old
     with blaming(where):
-        planner = _Planner(spec, old["auto_engine"] if old and not accept_changes else None)
-        manifest = planner.manifest()
+        if spec.power:
+            manifest, records = power_plan(spec, versions)
+        else:
+            planner = _Planner(spec, old["auto_engine"] if old and not accept_changes else None)
+            manifest, records = planner.manifest(), planner.records
+    manifest = {"format": "bdprem-stan batch", "spec": spec.digest} | manifest
     require_room(folder, (spec.base / name for name in manifest["files"]))
     with folder.locked():
         if folder.manifest.exists() and not accept_changes:
-            refuse_changes(folder, manifest, planner.records)
-        for name, record in planner.records.items():
+            refuse_changes(folder, manifest, records)
+        for name, record in records.items():
             if digest(read_json(folder.model(name))) != name:
                 write_json(folder.model(name), record)
         write_json(folder.manifest, manifest)
@@ -138,9 +143,7 @@ class _Planner:
             for number, (name, cell) in enumerate(cells.items())
         ]
         return {
-            "format": "bdprem-stan batch",
-            "version": FORMAT if any(TRUE_VALUES in cell for cell in cells.values()) else 1,
-            "spec": spec.digest,
+            "version": 2 if any(TRUE_VALUES in cell for cell in cells.values()) else 1,
             "seed": spec.seed,
             "files": self.models.files,
             "auto_engine": self.auto_engine,

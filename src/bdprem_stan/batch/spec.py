@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
+from ..analysis.planning.trials import REPLICATES
 from ..design.recipe import multiples
 from ..design.survey.columns import as_survey, survey_record
 from ..engines.settings import STOPPING, Settings
-from ..errors import BdpremError, require_choice
+from ..errors import BdpremError, joined, require_choice
 from ..families import compose, takes
 from ..fit.intervals import tails
 from ..prior.frozen import digest
@@ -47,12 +48,19 @@ SAMPLER_KEYS: Types = {
 _TOP_KEYS: Types = {
     **MODEL_KEYS,
     **dict.fromkeys(["version", "seed"], _WHOLE),
-    **dict.fromkeys(["sampling", "simulation", "slurm"], _TABLE),
+    **dict.fromkeys(["sampling", "simulation", "power", "slurm"], _TABLE),
     "engine": _TEXT,
     "compute": (list,),
     "keep_draws": (bool,),
     "level": (float,),
     "grid": (dict, list),
+}
+_POWER_KEYS: Types = {
+    **dict.fromkeys(["fit", "column", "visit"], _TEXT),
+    **dict.fromkeys(["ratio", "dropout", "recorded"], (float, int, list)),
+    **dict.fromkeys(["value", "reference"], (str, int, float)),
+    "subjects": (int, list),
+    "replicates": _WHOLE,
 }
 _SLURM_KEYS: Types = {
     **dict.fromkeys(["partition", "account", "qos", "constraint", "memory"], _TEXT),
@@ -89,10 +97,13 @@ class Spec:
     replicates: int
     cores: int | None
     slurm: dict[str, Any]
+    power: dict[str, Any] | None = None  # its arguments; `settings` then has only the sampler's
 
     @property
     def digest(self) -> str:
         """A hash of all that decides the tasks, which where and how fast they run does not."""
+        if self.power:
+            return digest([self.settings, self.power])
         truths = [vars(truth) for truth in self.truths]
         return digest([self.seed, self.settings, self.outputs, truths, self.replicates])
 
@@ -115,6 +126,10 @@ def read_spec(path: Path) -> Spec:
     require_positive("sampling.cores", cores := sampling.pop("cores", None))
     if "engine" in sampling and "engine" in document:
         raise BdpremError("engine is given both at the top and under [sampling]. Keep one.")
+    if "power" in document:
+        sampling |= {key: document[key] for key in document.keys() & {"engine"}}
+        slurm = _slurm(document.get("slurm", {}))
+        return Spec(path.parent, 0, [sampling], {}, [], 1, cores, slurm, _power(document))
     shared = {key: document[key] for key in [*MODEL_KEYS, "engine"] if key in document} | sampling
 
     truths, replicates = list[Truth](), 1
@@ -147,6 +162,25 @@ def read_spec(path: Path) -> Spec:
         cores,
         _slurm(document.get("slurm", {})),
     )
+
+
+def _power(document: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `power`."""
+    if others := document.keys() - {
+        "version",
+        "seed",
+        "level",
+        "engine",
+        "sampling",
+        "slurm",
+        "power",
+    }:
+        raise BdpremError(f"[power] takes its model from its fit, so take {min(others)} out.")
+    _check_section("power", table := document["power"], _POWER_KEYS)
+    if absent := [key for key in ("fit", "column", "ratio", "subjects") if key not in table]:
+        raise BdpremError(f"[power] needs {joined(absent)}.")
+    shared = {key: document[key] for key in ("seed", "level") if key in document}
+    return {"replicates": REPLICATES} | shared | table
 
 
 def _check_section(name: str, table: dict[str, Any], types: Types) -> None:

@@ -144,6 +144,9 @@ def labels(tasks: list[Task]) -> pd.DataFrame:
     table.index = pd.Index([task.number for task in tasks], name="task")
     if is_simulation:
         table["replicate"] = [task.replicate for task in tasks]
+    if tasks[0].replicates:
+        ends = (task.replicates or [0, 0] for task in tasks)
+        table["replicates"] = [f"{start + 1} to {stop}" for start, stop in ends]
     table["seed"] = [task.seed for task in tasks]
     return table
 

@@ -31,6 +31,7 @@ from ..report.tables import write_csv
 from ..runtime import one_blas_thread
 from .folder import Folder, Task, write_json, writing
 from .planning import versions
+from .power import run_replicates
 from .replicates import replicate
 from .software import code_digests, software_changes
 from .spec import SAMPLER_KEYS
@@ -52,6 +53,11 @@ def execute(folder: Folder, task: Task, cores: int) -> None:
     """Fit one task and write its result."""
     cell = task.cell
     _require_software(cell)
+    if task.replicates:
+        result = run_replicates(folder, task)
+        _require_software(cell)
+        write_json(folder.output(task), result)
+        return
     sampler = {key: value for key, value in cell["settings"].items() if key in SAMPLER_KEYS}
     with warnings.catch_warnings(record=True) as caught, one_blas_thread():
         warnings.simplefilter("always", BdpremWarning)

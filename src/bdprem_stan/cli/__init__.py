@@ -22,6 +22,8 @@ _COMMANDS = {
     "fit": "fit a model to a table, and write the fit, its tables and a report",
     "report": "write one HTML page about saved fits",
     "check": "check a saved fit against the hand-coded sampler, or against your own draws",
+    "dropout": "show how a trial's effect moves if missed visits were unlike the rest",
+    "power": "find the power of a planned trial, by simulating from a saved fit",
     "export": "write a Stan program and its data, for CmdStan or R",
     "batch": "run many fits from one file, here or on a cluster",
     "doctor": "say what is installed, and how to add CmdStan",

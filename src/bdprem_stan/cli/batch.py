@@ -45,7 +45,11 @@ def run(args: argparse.Namespace) -> int:
 
     if args.action == "collect":
         table, found = batch.collect(args.out), batch.status(args.out)
-        done = table["task"].nunique()
+        done = found.counts["done"]
+        if "needed" in table:
+            from ..analysis.planning.power import as_text
+
+            print(as_text(table))
         print(f"Wrote {found.folder / 'results.csv'}: {done:,} of {len(found.tasks):,} tasks.")
         return int(done < len(found.tasks))
     if args.action == "plan":

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def add_data_options(parser: argparse.ArgumentParser) -> None:
+def add_data_options(
+    parser: argparse.ArgumentParser,
+    visit: str = "the name of the new column of visits (default: visit)",
+) -> None:
     """Add the options that `load_data` reads."""
     add = parser.add_argument_group("reading the file").add_argument
     add("--sheet", metavar="NAME", help="the workbook's sheet, by name or by number from 1")
@@ -35,7 +38,7 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=COL1,COL2",
         help="stack these columns, in the order of the visits, as NAME; repeat for more",
     )
-    add("--visit", metavar="NAME", help="the name of the new column of visits (default: visit)")
+    add("--visit", metavar="NAME", help=visit)
     add("--visits", metavar="A,B", help="a label or a time for each visit")
     add(
         "--subject",

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
         raise BdpremError("Give a folder for the results with --out, or look first with --dry-run.")
     table, model = load_model(args)
     if not args.dry_run:
-        fit_and_write(model, args, output_folder(args.out, RESULTS, input_files(args)))
+        fit_and_write(model, args, output_folder(args.out, RESULTS, input_files(args)), table)
         return 0
     from ..sampling import checked_settings
 

@@ -95,7 +95,9 @@ def sampling_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in ("engine", "draws", "adapt_delta", *_COUNTS)}
 
 
-def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -> None:
+def fit_and_write(
+    model: Model, args: argparse.Namespace, folder: Path | None, data: Any = None
+) -> None:
     """Fit, write the results if there is a folder for them, and print."""
     from ..analysis.checks.misfit import misfits
     from ..sampling import sample
@@ -107,7 +109,7 @@ def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -
         for each in caught:
             if str(each.message) not in text:  # most are printed under the summary
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        written = _write(fit, folder, args) if folder else []
+        written = _write(fit, folder, args, data) if folder else []
     finally:
         print(text)
     for notice in misfits(fit):
@@ -116,13 +118,15 @@ def fit_and_write(model: Model, args: argparse.Namespace, folder: Path | None) -
         print(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
-def _write(fit: Fit, folder: Path, args: argparse.Namespace) -> list[Path]:
+def _write(fit: Fit, folder: Path, args: argparse.Namespace, data: Any) -> list[Path]:
     from ..report.page import write_report
     from ..report.tables import write_tables
 
     saved, tables = _replace_fit(fit, folder), write_tables(fit, folder)
     check = not args.no_true_count_check
-    report = write_report(fit, folder / "report.html", true_count_check=check, cores=args.cores)
+    report = write_report(
+        fit, folder / "report.html", data=data, true_count_check=check, cores=args.cores
+    )
     return [saved, *tables, report]
 
 

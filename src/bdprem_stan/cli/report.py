@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import BdpremError
+from .data_options import add_data_options, load_data
 from .fitting import SAVED, add_check_option, saved_fit
 
 
@@ -34,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cores", type=int, metavar="N", help="the most cores to use (default: the job's)"
     )
     add_check_option(parser)
+    parser.add_argument(
+        "--data",
+        metavar="FILE",
+        help="the table that was fitted, to count everyone's missed visits",
+    )
+    add_data_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -54,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
         time=args.time,
         arm=args.arm,
         at=at,
+        data=args.data and load_data(args.data, args),
         comparison=not args.no_comparison,
         identifiers=args.identifiers,
         true_count_check=not args.no_true_count_check,

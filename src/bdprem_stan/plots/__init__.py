@@ -14,6 +14,7 @@ from .estimates import forest
 from .group_effects import group_effects
 from .held_out import check_true_counts
 from .means import means
+from .power import power
 from .prior_predictive import prior_predictive
 from .rounding import heaps, rounding_table
 from .trajectories import trajectories
@@ -27,6 +28,7 @@ __all__ = [
     "group_effects",
     "heaps",
     "means",
+    "power",
     "prior_predictive",
     "reported_against_true",
     "reporting_distributions",

@@ -16,15 +16,16 @@ from ..fit.intervals import tails
 from . import style
 
 _MOST_PANELS, _MOST_DRAWS, _STEPS = 36, 4000, 25
+_SLIGHT = 0.02  # of the most that any comparison has missed
 _REGIONS = {"lower": (style.FILL, ""), "unclear": ("white", ""), "higher": ("#f3d3b8", "//")}
 
 
 def dropout_analysis(analysis: DropoutAnalysis, *, ax: Any = None) -> np.ndarray:
-    """A map of the conclusion over the two deltas, for each comparison that has a missed visit.
+    """A map of the conclusion over the two deltas, for each comparison that has missed visits.
 
     The shaded regions are where the interval excludes no effect. The lines join deltas with the
     same median ratio, and the dot is where both are 1. The axes reach from 1/8 to 8, and further
-    if the analysis has a delta beyond.
+    if the analysis has a delta beyond. A visit that hardly anyone missed is left out.
 
     Args:
         analysis: What `dropout_analysis` gave.
@@ -32,8 +33,9 @@ def dropout_analysis(analysis: DropoutAnalysis, *, ax: Any = None) -> np.ndarray
 
     Examples:
         >>> stayed = epil[(epil["subject"] % 3 > 0) | (epil["period"] < 4)]
-        >>> trial = bd.fit_prem(stayed, "y ~ trt + period + (1 | subject)", draws="auto", seed=1)
-        >>> len(bd.plots.dropout_analysis(bd.dropout_analysis(trial, stayed, "trt")))
+        >>> trial = bd.fit_prem(stayed, "y ~ trt + (1 | subject)", draws="auto", seed=1)
+        >>> found = bd.dropout_analysis(trial, stayed, "trt", visit="period")
+        >>> len(bd.plots.dropout_analysis(found))
         1
     """
     if not isinstance(analysis, DropoutAnalysis):
@@ -41,31 +43,43 @@ def dropout_analysis(analysis: DropoutAnalysis, *, ax: Any = None) -> np.ndarray
             "This draws the result of dropout_analysis(fit, data, column), not a "
             f"{type(analysis).__name__}."
         )
-    shifts = analysis._comparisons.shifts.thinned(_MOST_DRAWS)
-    comparisons = replace(analysis._comparisons, shifts=shifts)
-    shown = [k for k, cells in enumerate(comparisons.cells) if shifts.share[:, cells].any()]
+    comparisons = analysis._comparisons
+    shares = np.array([comparisons.shifts.share[:, cells].mean() for cells in comparisons.cells])
+    shown = np.flatnonzero(shares > _SLIGHT * shares.max()).tolist()
     if not 1 <= len(shown) <= _MOST_PANELS:
         raise BdpremError(
-            f"The map takes from 1 to {_MOST_PANELS} comparisons that have a missed visit, and "
+            f"The map takes from 1 to {_MOST_PANELS} comparisons that have missed visits, and "
             f"this analysis has {len(shown):,}."
         )
+    size = (5.4, 4.6) if len(shown) == 1 else (3.5, 3.4)
+    return draw_maps(analysis, shown, style.panels(ax, len(shown), 3 - (len(shown) == 4), size))
+
+
+def draw_maps(analysis: DropoutAnalysis, shown: list[int], axes: np.ndarray) -> np.ndarray:
+    """These comparisons, with one legend."""
+    shifts = analysis._comparisons.shifts.thinned(_MOST_DRAWS)
+    comparisons = replace(analysis._comparisons, shifts=shifts)
     asked = analysis.table.index.to_frame()[["delta", "reference_delta"]].to_numpy()
     reach = max(3, int(np.ceil(np.abs(np.log2(asked)).max())))
-    columns = 2 if len(shown) == 4 else 3
-    axes = style.panels(ax, len(shown), columns, (4.6, 4.2) if len(shown) == 1 else (3.5, 3.4))
     for panel, k in zip(axes, shown, strict=True):
-        draw_map(panel, comparisons, k, analysis.level, reach)
-    interval = f"{100 * analysis.level:g}% interval"
+        _map(panel, comparisons, k, analysis.level, reach)
     marks = [Patch(facecolor=c, hatch=h, edgecolor=style.MUTED) for c, h in _REGIONS.values()]
-    labels = [f"{interval} below 1", "includes 1", "above 1", "median ratio"]
-    line = Line2D([], [], color=style.INK, linewidth=0.7)
-    style.legend(
-        axes[0], [*marks, line], labels, loc="upper left", fontsize="x-small", frameon=True
-    )
+    line, figure = Line2D([], [], color=style.INK, linewidth=0.7), axes[0].figure
+    labels = [
+        f"{100 * analysis.level:g}% interval below 1",
+        "includes 1",
+        "above 1",
+        "median ratio",
+    ]
+    if len(figure.axes) == len(axes) and figure.get_constrained_layout():
+        below = {"loc": "outside lower center", "ncols": 4, "frameon": False}
+        figure.legend([*marks, line], labels, fontsize="small", **below)
+    else:
+        style.legend(axes[0], [*marks, line], labels, loc="upper left", frameon=True)
     return axes
 
 
-def draw_map(ax: Any, comparisons: Comparisons, k: int, level: float, reach: int) -> None:
+def _map(ax: Any, comparisons: Comparisons, k: int, level: float, reach: int) -> None:
     """One comparison, on axes that count doublings."""
     steps = np.linspace(-reach, reach, _STEPS)
     deltas = (2**steps).tolist()
@@ -95,7 +109,7 @@ def draw_map(ax: Any, comparisons: Comparisons, k: int, level: float, reach: int
         axis.set_ticks(ticks, [f"{2**t}" if t >= 0 else f"1/{2**-t}" for t in ticks.tolist()])
         axis.set_minor_locator(NullLocator())
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
-    *visit, (name, value) = comparisons.index.to_frame().astype(object).iloc[k].items()
-    ax.set_xlabel(style.plain(f"delta where {name} = {value}"))
-    ax.set_ylabel(style.plain(f"delta where {name} = {comparisons.reference}"))
+    *visit, (arm, value) = comparisons.index.to_frame().astype(object).iloc[k].items()
+    ax.set_xlabel(style.plain(f"delta where {arm} = {value}"))
+    ax.set_ylabel(style.plain(f"delta where {arm} = {comparisons.reference}"))
     ax.set_title(style.plain(", ".join(f"{n} = {v}" for n, v in visit)), fontsize="small")

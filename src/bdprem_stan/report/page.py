@@ -17,6 +17,7 @@ from ..analysis.fits import Fits, named
 from ..engines.settings import Settings
 from ..errors import BdpremError, warn
 from ..runtime import as_path, atomic_path, one_blas_thread
+from ..tables import read_for_model
 from . import (
     adequacy,
     convergence,
@@ -26,6 +27,7 @@ from . import (
     findings,
     groups,
     misreporting,
+    missed,
     notices,
     records,
     rounding,
@@ -43,6 +45,7 @@ def write_report(
     time: str | None = None,
     arm: str | None = None,
     at: Mapping[str, Any] | None = None,
+    data: Any = None,
     comparison: bool = True,
     identifiers: bool = False,
     true_count_check: bool | TrueCountCheck = True,
@@ -58,6 +61,8 @@ def write_report(
         arm: The covariate whose groups are compared, at the top of the page and over time. By
             default it is found from the design, and opens the page only if it has no rival.
         at: Values for the other covariates in the means over time.
+        data: The table that the first fit was fitted to. The page then counts the missed visits of
+            everyone in it, including people with no report.
         comparison: Whether to compare several fits, which must then be of the same rows.
         identifiers: Whether the page may name subjects, rows, and the levels of other grouping
             factors, such as sites.
@@ -80,6 +85,7 @@ def write_report(
     if comparison:
         adequacy.require_comparable(chosen)
     records.require_own(chosen, true_count_check)
+    data = None if data is None else read_for_model(data)
     course = effects.course(chosen, time, arm, at)
     arm = findings.chosen_arm(next(iter(chosen.values())).model.design, arm)
     with one_blas_thread(), atomic_path(path) as scratch:
@@ -93,6 +99,7 @@ def write_report(
             "The survey design": surveyed.designs(chosen),
             "Estimates": effects.estimates(chosen),
             "Means over time": effects.over_time(chosen, course),
+            "Missed visits": missed.missed(chosen, data, course, arm),
             "Sites and other groups": groups.groups(chosen, identifiers),
             "Sources of variation": variation.variation(chosen),
             "True and reported counts": misreporting.true_counts(chosen, identifiers),

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from drawn_fits import drawn_fit
 from scipy.special import expit
-from toy import TOY
 
 import bdprem_stan as bd
 from bdprem_stan import BdpremError, BdpremWarning, dropout_analysis
@@ -94,9 +93,8 @@ def test_the_effect_is_the_formulas(fit, options, same):
 
 
 @pytest.mark.parametrize("delta", [0.3, 5, 300])
-def test_under_a_ceiling_delta_multiplies_the_odds(monkeypatch, delta):
-    monkeypatch.setattr("bdprem_stan.families.FAMILIES", (TOY,))
-    fit = drawn_fit(FULL, FORMULA, family="toy", draws=1000)
+def test_under_a_ceiling_delta_multiplies_the_odds(delta):
+    fit = drawn_fit(FULL, FORMULA, family="prem", out_of=12, draws=1000)
     found = dropout_analysis(fit, FULL, "arm", delta=delta, reference_delta=0.1)
     np.testing.assert_allclose(last(found), by_hand(fit, (0.1, delta), inverse=expit), rtol=0.03)
     assert "delta times the odds" in repr(found)

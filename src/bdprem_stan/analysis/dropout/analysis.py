@@ -26,7 +26,7 @@ from ..effects.standardize import standardized_means
 from ..fits import require_fit
 from .chosen import chosen_visits
 from .result import Comparisons, DropoutAnalysis
-from .rows import in_reference_arm, own_rows
+from .rows import in_arm, own_rows
 from .schedule import Schedule
 from .shifts import FARTHEST, Shifts, shifts
 from .weights import resampling
@@ -86,7 +86,7 @@ def dropout_analysis(
 
     Examples:
         >>> stayed = epil[(epil["subject"] % 3 > 0) | (epil["period"] < 3)]
-        >>> trial = bd.fit_prem(stayed, "y ~ trt + period + (1 | subject)", draws="auto", seed=1)
+        >>> trial = bd.fit_prem(stayed, "y ~ trt + (1 | subject)", draws="auto", seed=1)
         >>> found = bd.dropout_analysis(trial, stayed, "trt", visit="period", delta=[1, 2])
         >>> found.missing.loc[4, "missed"].tolist()
         [9, 10]
@@ -124,9 +124,9 @@ def dropout_analysis(
     warn_of_unstable_means(table["mean"].to_numpy(), "The `mean`", "the `median` column")
     tipping = comparisons.tipping_points(reference_deltas, level)
     missing = first.counts(column, assumed=chosen[0])
-    on_odds = fit.model.composition.link(MEAN.part) != LOG
+    multiplied = "count" if fit.model.composition.link(MEAN.part) == LOG else "odds"
     return DropoutAnalysis(
-        table, tipping, missing, assume, bias, scale, level, comparisons, on_odds
+        table, tipping, missing, assume, bias, scale, level, multiplied, comparisons
     )
 
 
@@ -180,7 +180,7 @@ def _of_one_copy(
 
     measure = Measure.of(fit, "mean", "known")
     table, rows = own_rows(schedule, measure, column)
-    assumed = in_reference_arm(schedule, measure, table, rows, column, arms[0]) if jumps else rows
+    assumed = in_arm(schedule, measure, table, rows, column, arms[0]) if jumps else rows
     labels = design.conform(table[column]).astype(object).map(label)
     arm = pd.Index(list(map(label, arms))).get_indexer(pd.Index(labels))
     if absent := [each for k, each in enumerate(arms) if k not in arm]:

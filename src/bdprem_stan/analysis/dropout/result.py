@@ -90,6 +90,7 @@ class DropoutAnalysis:
         bias: The assumed reporting bias.
         scale: "ratio" or "difference".
         level: The intervals' probability.
+        multiplied: What delta multiplies: the "count", or with a ceiling the "odds".
     """
 
     table: pd.DataFrame
@@ -99,14 +100,14 @@ class DropoutAnalysis:
     bias: float
     scale: str
     level: float
+    multiplied: str
     _comparisons: Comparisons
-    _on_odds: bool
 
     def __repr__(self) -> str:
         whose = "their own arm" if self.assume == "own" else "the reference arm"
         lines = [
-            f"The {self.scale} of means, with {100 * self.level:g}% intervals, if missed visits had",
-            f"delta times the {'odds' if self._on_odds else 'count'} expected in {whose}.",
+            f"The {self.scale} of means, with {100 * self.level:g}% intervals, if missed visits",
+            f"had delta times the {self.multiplied} expected in {whose}.",
         ]
         if self.bias != 1:
             lines.append(
@@ -114,14 +115,15 @@ class DropoutAnalysis:
             )
         if self.assume == "reference":
             lines.append("Borrowing from that arm makes the intervals narrower than Rubin's rules.")
-        shown = self.tipping_points[["interval", "estimate"]].map(delta_in_words)
+        shown = self.tipping_points.map(delta_in_words)
         shown.loc[self.tipping_points["interval"] == 1, "interval"] = "already"
         return "\n".join(
             [
                 *lines,
                 self.table.drop(columns="mean").to_string(float_format="{:#.3g}".format),
                 "",
-                "The delta at which the interval, and the estimate, reach no effect:",
+                "The delta at which the interval, and the estimate, reach no effect. The interval",
+                "includes it at any delta from lower to upper.",
                 shown.to_string(),
             ]
         )

@@ -1,4 +1,4 @@
-"""The visits that were due, coded for the model: in their own arms, and in the reference arm."""
+"""The visits that were due, coded for the model: in their own arms, and all in one arm."""
 
 from __future__ import annotations
 
@@ -30,20 +30,20 @@ def own_rows(schedule: Schedule, measure: Measure, arm: str) -> tuple[pd.DataFra
 
 
 def _filled(schedule: Schedule, names: Any, arm: str) -> pd.DataFrame:
-    return pd.DataFrame({n: schedule.column(n, None if n == arm else arm) for n in names})
+    return pd.DataFrame({n: schedule.column(n, arm) for n in names})
 
 
-def in_reference_arm(
-    schedule: Schedule, measure: Measure, table: pd.DataFrame, rows: Rows, arm: str, reference: Any
+def in_arm(
+    schedule: Schedule, measure: Measure, table: pd.DataFrame, rows: Rows, arm: str, value: Any
 ) -> Rows:
-    """The same people in the reference arm, with whatever moves with the arm, as in `contrast`."""
+    """The same people all in one arm, with whatever moves with the arm, as in `contrast`."""
     design, parts = schedule.design, measure.parts
-    leaders = {arm: [reference]}
+    leaders = {arm: [value]}
     if schedule.visit in design.spec.covariates():
         leaders[schedule.visit] = schedule.visits
     followers = scenarios.followers(design, leaders, (), parts)
     moved = [arm, *(name for name, own in followers.items() if arm in own)]
-    held = dict.fromkeys(name for name in table if name not in (*leaders, *moved))
+    held = dict.fromkeys(name for name in map(str, table) if name not in (*leaders, *moved))
     grid = scenarios.table(design, leaders, held, parts)
     at = schedule.when if len(grid) > 1 else np.zeros_like(schedule.when)
     coded = design.encode(table.assign(**{n: grid[n].array[at] for n in moved}), parts=parts)
@@ -54,7 +54,7 @@ def in_reference_arm(
         level, fitted = levels[key].copy(), len(design.labels[key])
         for k in range(len(grid)):
             some = (at == k) & (rows.levels[key] < fitted)
-            values = moved_levels.with_followers(grid[moved].iloc[k].to_dict(), arm, tied)
+            values = moved_levels.with_followers({n: grid[n].iloc[k] for n in moved}, arm, tied)
             found = cells.find(level[some], values)
             level[some] = np.where(found < fitted, found, found + max(level.max() + 1 - fitted, 0))
         levels[key] = level

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ class Schedule:
             answered = np.zeros(len(table), dtype=bool)
         else:
             fitted, answered = find_rows(design, table), _answered(design, table)
-        person = _people(design, table)
+        person = people(design, table)
         visit = _visit_column(design, table, visit, person[fitted])
         when, visits = _visits(design, table, visit, fitted)
         due = np.flatnonzero((person >= 0) & (when >= 0))
@@ -73,6 +73,11 @@ class Schedule:
         made = answered[row] & (row >= 0)
         return cls(design, table, visit, visits, person, when, fitted, who, at, row, made)
 
+    def take(self, which: np.ndarray) -> Schedule:
+        """Some of the visits."""
+        kept = {name: getattr(self, name)[which] for name in ("person", "when", "row", "made")}
+        return replace(self, **kept)
+
     def given(self, name: str) -> tuple[pd.Series, np.ndarray]:
         """A column of the table, and a code for each row's value, which is -1 if it has none."""
         column = self.table.iloc[:, columns.locate(self.table, name)].rename(name)
@@ -87,7 +92,9 @@ class Schedule:
         """
         column, codes = self.given(name)
         source = np.where((self.row >= 0) & (codes[self.row] >= 0), self.row, -1)
-        for of_row, of_visit in self._keys(arm) if (source < 0).any() else ():
+        for of_row, of_visit in (
+            self._keys(None if arm == name else arm) if (source < 0).any() else ()
+        ):
             if (donor := _deciding(of_row, codes, of_visit.max() + 1)) is not None:
                 source = np.where(source < 0, donor[of_visit], source)
             if (source >= 0).all():
@@ -158,7 +165,8 @@ def person_columns(design: Design) -> tuple[str, ...]:
     return next((spec.factors[name] for name in named), ())
 
 
-def _people(design: Design, table: pd.DataFrame) -> np.ndarray:
+def people(design: Design, table: pd.DataFrame) -> np.ndarray:
+    """Each row's person, numbered from 0, or -1 if it names none."""
     if not (names := person_columns(design)):
         return np.arange(len(table))
     own = table.iloc[:, [columns.locate(table, name) for name in names]].set_axis(names, axis=1)
@@ -181,11 +189,11 @@ def _answered(design: Design, table: pd.DataFrame) -> np.ndarray:
 
 
 def _visit_column(
-    design: Design, table: pd.DataFrame, visit: Any, people: np.ndarray
+    design: Design, table: pd.DataFrame, visit: Any, person: np.ndarray
 ) -> str | None:
     if visit is None:
         visit = scenarios.guess_time_and_arm(design)[0]
-        if visit is None and np.unique(people).size < people.size:
+        if visit is None and np.unique(person).size < person.size:
             raise BdpremError(
                 "Subjects have several rows, so name the column that says which visit a row is, "
                 'as in visit="month".'

@@ -21,6 +21,13 @@ def performance_table(estimates: pd.DataFrame, truth: Mapping[str, float | None]
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
 
+def share_error(share: float, n: int) -> float:
+    """The Monte Carlo error of a share of n replicates."""
+    if share in (0, 1):  # no spread, and yet not certain: Agresti and Coull add two of each
+        share, n = 2 / (n + 4), n + 4
+    return float(np.sqrt(share * (1 - share) / max(n, 1)))
+
+
 def _measures(fits: pd.DataFrame, name: str, value: float | None) -> dict[str, float]:
     true, n = np.nan if value is None else value, len(fits)
     estimate, lower, upper = fits["mean"], fits["lower"], fits["upper"]
@@ -41,7 +48,5 @@ def _measures(fits: pd.DataFrame, name: str, value: float | None) -> dict[str, f
         row[f"{measure}_error"] = values.std(skipna=False) / np.sqrt(max(n, 1))
     for share in ("coverage", "power"):
         if row[f"{share}_error"] == 0:
-            # All or none has no spread, yet is not certain. Agresti and Coull add two of each.
-            adjusted = 2 / (n + 4)
-            row[f"{share}_error"] = np.sqrt(adjusted * (1 - adjusted) / (n + 4))
+            row[f"{share}_error"] = share_error(row[share], n)
     return row | {"t": row["bias"] / row["bias_error"] if row["bias_error"] > 0 else np.nan}
