@@ -37,7 +37,7 @@ def power_plan(spec: Spec, versions: Callable[[str], Record]) -> tuple[Record, R
         raise BdpremError(f"It asks for over {limits.MAX_TASKS:,} tasks. Use fewer replicates.")
     # The second is only for its Stan program, which the trials' records or bands may change.
     models = [trials.model.to_record(), trials.simulated(planned[-1], 0).to_record()]
-    shared = {
+    shared: Record = {
         "truth": None,
         "compute": [],
         "keep_draws": False,

@@ -100,6 +100,13 @@ def test_under_a_ceiling_delta_multiplies_the_odds(delta):
     assert "delta times the odds" in repr(found)
 
 
+def test_a_ceiling_may_be_a_column_that_the_visit_decides():
+    data = FULL.assign(days=12 + 9 * FULL["wave"])
+    fit = drawn_fit(data, FORMULA, family="prem", out_of="days", draws=20)
+    full, seen = (dropout_analysis(fit, each, "arm") for each in (data, data.dropna(subset="y")))
+    pd.testing.assert_frame_equal(seen.table, full.table)
+
+
 def test_missed_visits_may_have_rows_or_none_in_any_order(fit, tmp_path):
     blank = FULL.assign(age=FULL["age"].mask(MISSED), arm=FULL["arm"].mask(MISSED))
     blank.sample(frac=1, random_state=1).to_csv(tmp_path / "trial.csv", index=False)

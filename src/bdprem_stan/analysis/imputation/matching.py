@@ -110,6 +110,8 @@ def _read_alike(design: Design, table: pd.DataFrame) -> Design:
         {part: text for part, text in spec.formulas.items() if part != "mean"},
         subject=spec.subject,
         recorded=spec.recorded,
+        out_of=spec.out_of,
+        recall=spec.recall,
         missing_codes=codes,
     )
 

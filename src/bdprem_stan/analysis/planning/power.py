@@ -90,7 +90,7 @@ def power_table(outcomes: Mapping[Scenario, Sequence[Outcome]]) -> pd.DataFrame:
     """The table of `power`. A replicate that could not be fitted has found nothing."""
     rows = [
         {
-            "power": (share := np.mean([each.found for each in own]) if own else np.nan),
+            "power": (share := sum(each.found for each in own) / len(own) if own else np.nan),
             "se": share_error(share, len(own)),
             "replicates": len(own),
             "unconverged": sum(not each.converged for each in own),
@@ -99,7 +99,8 @@ def power_table(outcomes: Mapping[Scenario, Sequence[Outcome]]) -> pd.DataFrame:
     ]
     table, keys = pd.DataFrame(rows), pd.DataFrame(list(outcomes))
     varied = [name for name in Scenario._fields[:-1] if keys[name].nunique() > 1]
-    for places in keys.groupby(varied or (lambda _: 0)).indices.values():
+    curves: Any = keys.groupby(varied or (lambda _: 0)).indices
+    for places in curves.values():
         curve = table.iloc[places].set_axis(keys["subjects"].iloc[places])
         table.loc[places, ["needed", "needed_se"]] = _needed(curve.dropna(subset="power"))
     _warn_of_poor_fits([each for own in outcomes.values() for each in own])
