@@ -17,6 +17,7 @@ from .engines.memory import require_memory
 from .engines.posterior import Posterior, Run
 from .engines.settings import STAN_ENGINES, STOPPING, Sampling, Settings, cores_for_fits, seed_after
 from .engines.stan import nuts
+from .engines.stan.duration import suggest_quadrature
 from .errors import BdpremError, warn
 from .families import compose
 from .fit import diagnostics, truncation
@@ -75,6 +76,8 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
             "Model(data, formula), or call fit_bdprem(data, formula)."
         )
     settings = checked_settings(model, sampling)
+    if settings.engine in STAN_ENGINES:
+        suggest_quadrature(model, settings)
     with one_blas_thread():
         if model.imputation:
             fit = _pooled(model, settings, cores_for_fits(sampling))
@@ -147,6 +150,7 @@ def _gibbs(model: Model, settings: Settings) -> Fit:
 def _quadrature(model: Model, settings: Settings) -> Fit:
     if model.z_max is not None:
         warn("The quadrature engine sums over the true counts with no bound, so z_max is not used.")
+    prepare(settings.engine, model)
     stopping = Stopping(model, settings)
     fit = _fit(model, settings, quadrature.run(model, settings, stopping))
     fit.provenance.update({"stopped_by": stopping.reason} if settings.is_auto else {})

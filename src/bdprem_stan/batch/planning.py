@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from ..analysis.evidence.points import FEWEST_DRAWS
-from ..engines import choose, gibbs
+from ..engines import choose, gibbs, quadrature
 from ..engines.settings import Settings
 from ..errors import BdpremError, warn
 from ..model.model import Model
@@ -28,6 +28,8 @@ from .spec import DEFAULTS, SAMPLER_KEYS, Spec, read_spec
 from .states import Status, status_of
 from .true_values import as_summarized, true_values
 from .truths import Truth
+
+_BY_QUADRATURE = "simulates_by_quadrature"
 
 
 def plan(spec: StrPath, out: StrPath, *, accept_changes: bool = False) -> Status:
@@ -72,7 +74,9 @@ def plan_into(folder: Folder, path: StrPath, accept_changes: bool) -> tuple[Spec
         if spec.power:
             manifest, records = power_plan(spec, versions)
         else:
-            planner = _Planner(spec, old["auto_engine"] if old and not accept_changes else None)
+            auto_engine = old["auto_engine"] if old and not accept_changes else None
+            # A study that was begun on Stan goes on there, so that its finished tasks still count.
+            planner = _Planner(spec, auto_engine, old.get(_BY_QUADRATURE, False) if old else True)
             manifest, records = planner.manifest(), planner.records
     manifest = {"format": "bdprem-stan batch", "spec": spec.digest} | manifest
     require_room(folder, (spec.base / name for name in manifest["files"]))
@@ -115,7 +119,8 @@ def _is_current(manifest: dict[str, Any], spec: Spec, folder: Folder) -> bool:
 class _Planner:
     """Makes a cell for each distinct setting and truth, and a task for each replicate of it."""
 
-    def __init__(self, spec: Spec, auto_engine: str | None) -> None:
+    def __init__(self, spec: Spec, auto_engine: str | None, by_quadrature: bool) -> None:
+        self.by_quadrature = by_quadrature
         self.spec, self.auto_engine, self.models = spec, auto_engine, Models(spec.base)
         self.records: dict[str, dict[str, Any]] = {}
         self._names: dict[int, str] = {}
@@ -147,6 +152,7 @@ class _Planner:
             "seed": spec.seed,
             "files": self.models.files,
             "auto_engine": self.auto_engine,
+            **({_BY_QUADRATURE: True} if self.by_quadrature else {}),
             "notices": list(self.models.notices),
             "models": list(self.records),
             "cells": list(cells.values()),
@@ -154,15 +160,12 @@ class _Planner:
         }
 
     def _cell(self, settings: dict[str, Any], truth: Truth | None) -> dict[str, Any]:
-        if settings["engine"] == "auto" and "survey" in settings:
-            settings = settings | {"engine": "quadrature"}
-        if settings["engine"] == "auto":
-            self.auto_engine = self.auto_engine or choose.choose_engine("auto")
-            settings = settings | {"engine": self.auto_engine}
-        engine = choose.choose_engine(settings["engine"])
         if truth and "imputation" in settings:
             raise BdpremError("A simulation takes one table. Give one copy, and drop imputation.")
         model = self.models.to_fit(settings, truth)
+        if settings["engine"] == "auto":
+            settings = settings | {"engine": self._auto(model, settings, simulated=bool(truth))}
+        engine = choose.choose_engine(settings["engine"])
         _require_possible(model, settings, self.spec.outputs["compute"])
         source, matched = None, {}
         if truth:
@@ -184,6 +187,15 @@ class _Planner:
             **matched,
         }
 
+    def _auto(self, model: Model, settings: dict[str, Any], *, simulated: bool) -> str:
+        """Stan, but for a survey, and for a simulation's many fits where quadrature suits them."""
+        if "survey" in settings:
+            return "quadrature"
+        if simulated and self.by_quadrature and quadrature.suits(model, settings):
+            return "quadrature"
+        self.auto_engine = self.auto_engine or choose.choose_engine("auto")
+        return self.auto_engine
+
     def _store(self, model: Model) -> str:
         if id(model) not in self._names:
             record = model.to_record()
@@ -201,6 +213,8 @@ def _require_possible(model: Model, settings: dict[str, Any], compute: list[str]
             raise BdpremError("A survey gives no marginal likelihood. Take it out of compute.")
     if sampler.engine == "gibbs":
         gibbs.check(model, sampler)
+    if sampler.engine == "quadrature":
+        quadrature.check(model, sampler)
     if model.imputation and (refused := {"loo", "marginal_likelihood"}.intersection(compute)):
         raise BdpremError(f"Imputed copies give no {min(refused)}. Take it out of compute.")
     if "true_counts" in compute and not model.composition.count.is_true:

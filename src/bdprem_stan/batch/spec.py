@@ -240,7 +240,10 @@ def _settings(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
         ),
         "bands": lambda point: "bands" in point and response_of(point).is_labelled,
         "z_max": lambda point: point["marginalize"] == "truncated",
-        **dict.fromkeys(["adapt_delta", "max_treedepth"], lambda point: point["engine"] != "gibbs"),
+        **dict.fromkeys(
+            ["adapt_delta", "max_treedepth"],
+            lambda point: point["engine"] not in ("gibbs", "quadrature"),
+        ),
         **dict.fromkeys(STOPPING, lambda point: point["draws"] == "auto"),
     }
     for key, is_used in uses.items():

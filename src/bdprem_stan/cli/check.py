@@ -1,4 +1,4 @@
-"""Check a saved fit against the paper's hand-coded sampler, or against draws of your own.
+"""Check a saved fit against another sampler, or against draws of your own.
 
 The exit status is 0 if they agree, 1 if they disagree, 3 if there are too few effective draws to
 tell, and 2 for bad input.
@@ -22,10 +22,10 @@ _STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
 _SAMPLING = {
     "chains": "the number of chains (default 4)",
     "draws": "draws to keep from each chain (default 1000)",
-    "warmup": "iterations before the first draw (default 50000)",
+    "warmup": "iterations before the first draw (default: the engine's own)",
     "thin": "iterations between draws (default: chosen in the warm-up)",
     "seed": "the random seed (default: the fit's, plus one)",
-    "cores": "chains to run at once",
+    "cores": "the most cores to use",
 }
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -43,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--table", metavar="FILE.csv", help="write every comparison here")
     parser.add_argument("--plot", metavar="FILE.png", help="draw the picture (PNG, PDF or SVG)")
-    sampler = parser.add_argument_group("the hand-coded sampler, which runs unless --against")
+    sampler = parser.add_argument_group("the second sampler, which runs unless --against")
+    sampler.add_argument(
+        "--engine",
+        choices=["auto", "cmdstan", "stanli", "quadrature", "gibbs"],
+        help="default: gibbs for the paper's model, or else quadrature; Stan for a fit by that",
+    )
     for name, purpose in _SAMPLING.items():
         sampler.add_argument(f"--{name}", type=int, metavar="N", help=purpose)
     sampler.add_argument("--save", metavar="FILE.nc", help="keep its fit")
@@ -57,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     columns = dict(map(_renaming, args.column)) if args.column else None
     fit = load_fit(saved_fit(args.fit))
     if args.against is None:
-        other: Any = _hand_coded(fit, args)
+        other: Any = _second_fit(fit, args)
         if args.save:
             other.save(args.save)
     else:
@@ -70,7 +75,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _require_consistent(args: argparse.Namespace) -> None:
-    given = [f"--{name}" for name in (*_SAMPLING, "save") if getattr(args, name) is not None]
+    names = (*_SAMPLING, "engine", "save")
+    given = [f"--{name}" for name in names if getattr(args, name) is not None]
     if args.against is not None and given:
         raise BdpremError(f"With --against nothing is sampled. Leave out {' and '.join(given)}.")
     if args.against is None and args.column:
@@ -92,24 +98,39 @@ def _renaming(text: str) -> tuple[str, str | None]:
     return theirs, ours.strip() or None
 
 
-def _hand_coded(fit: Fit, args: argparse.Namespace) -> Fit:
-    from ..engines import gibbs
+def _second_fit(fit: Fit, args: argparse.Namespace) -> Fit:
     from ..engines.settings import seed_after
     from ..model.model import require_one_copy
     from ..sampling import sample
 
     require_one_copy(fit.model, "A check of the sampler")
-    gibbs.check_model(
-        fit.model,
-        "Fit it again with another --seed or --engine, or with a sampler of your own, and give "
-        "that fit or its draws with --against.",
-    )
-    if fit.provenance["engine"] == "gibbs":
-        warn("This fit is by the hand-coded sampler too, so only its convergence is checked.")
+    engine: Any = args.engine or _other_engine(fit)
+    if engine == fit.provenance["engine"]:
+        name = "the hand-coded sampler" if engine == "gibbs" else engine
+        warn(f"This fit is by {name} too, so only its convergence is checked.")
     settings = {name: getattr(args, name) for name in _SAMPLING}
     if args.seed is None:
         settings["seed"] = seed_after(fit.provenance["seed"], 1)
-    return sample(fit.model, engine="gibbs", **settings)
+    return sample(fit.model, engine=engine, **settings)
+
+
+def _other_engine(fit: Fit) -> str:
+    """Stan for a fit by quadrature. Otherwise the paper's sampler, or failing that quadrature."""
+    from ..engines import gibbs, quadrature
+
+    if fit.provenance["engine"] == "quadrature":
+        return "auto"
+    try:
+        gibbs.check_model(fit.model, "")
+    except BdpremError as refusal:
+        if reason := quadrature.obstacle(fit.model):
+            raise BdpremError(
+                f"{refusal}The quadrature engine {reason}. Fit it again with another --seed or "
+                "--engine, or with a sampler of your own, and give that fit or its draws with "
+                "--against."
+            ) from None
+        return "quadrature"
+    return "quadrature" if fit.model.prior.has_cases else "gibbs"
 
 
 def _write(check: CrossCheck, table: str | None, plot: str | None) -> None:

@@ -13,7 +13,7 @@ from ..errors import BdpremError
 _LIBRARIES = ("cmdstanpy", "numpy", "pandas", "submitit")
 _WITHOUT = {
     "stanli": "Fits need CmdStan, and there is no LogDensity.",
-    "numba": 'There is no engine="gibbs", and comparing models is slower.',
+    "numba": 'There is no engine="gibbs", and quadrature and comparing models are slower.',
 }
 _READERS = {"python-calamine": "xlsx", "pyreadstat": "Stata, SPSS and SAS", "pyarrow": "Parquet"}
 _ADD_CMDSTAN = """\

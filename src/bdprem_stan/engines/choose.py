@@ -48,6 +48,10 @@ def prepare(engine: str, model: Model) -> None:
     """Compile the model's program into the cache, if the engine needs that."""
     if engine == "cmdstan":
         cmdstan.executable(model.stan_code())
+    if engine == "quadrature" and not lacks("numba"):
+        from .quadrature import kernel
+
+        kernel.prepare()
 
 
 def versions(engine: str) -> dict[str, str]:

@@ -59,6 +59,15 @@ def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
+def is_cached(function: Callable[..., Any]) -> bool:
+    """Whether some form of a function has been compiled, in this process or an earlier one."""
+    dispatcher = cast(Any, function)
+    if cast(Any, numba.config).DISABLE_JIT or dispatcher.signatures:
+        return True
+    folder = _folder(Path(dispatcher.py_func.__code__.co_filename).parent)
+    return bool(folder and any(folder.rglob(f"*.{dispatcher.__name__}-*.nbi")))
+
+
 def _if_possible(save: Callable[..., None]) -> Callable[..., None]:
     """numba lets a full disk stop the call, though by then the compiled code is in memory."""
 

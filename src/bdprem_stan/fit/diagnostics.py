@@ -67,9 +67,14 @@ def divergences(posterior: Posterior) -> tuple[int, bool]:
     return int(diverging.sum()), bool(diverging.mean() > STRAY_DIVERGENCES)
 
 
+def is_unsound(posterior: Posterior, provenance: dict[str, Any]) -> bool:
+    """Whether the engine's own checks failed, which more draws would not mend."""
+    return bool(divergences(posterior)[1] or doubts(provenance))
+
+
 def converged(summary: pd.DataFrame, posterior: Posterior, provenance: dict[str, Any]) -> bool:
     """Whether the draws can be relied on."""
-    unsound = divergences(posterior)[1] or doubts(provenance)
+    unsound = is_unsound(posterior, provenance)
     return not (_unmixed(summary).any() or _sparse(summary).any() or unsound)
 
 

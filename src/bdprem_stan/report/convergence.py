@@ -25,9 +25,12 @@ def diagnostics(fits: Mapping[str, Fit]) -> Iterator[Block]:
         yield alarm(problems)
         yield Text(problems)
     if sound := [name for name in fits if name not in troubled]:
+        by_quadrature = {fits[name].provenance["engine"] == "quadrature" for name in sound}
+        checks = {False: "divergences", True: "the quadrature's error"}
+        own = " or ".join(checks[each] for each in sorted(by_quadrature))
         passes = Text(
             f"{of_fits(sound, fits)}{'Each' if sound[1:] else 'The'} fit passes the checks on "
-            "R-hat, effective sample size (ESS) and divergences, which concern the sampler and "
+            f"R-hat, effective sample size (ESS) and {own}, which concern the sampler and "
             "not the model."
         )
         yield from (Opening(passes), passes)

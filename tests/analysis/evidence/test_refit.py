@@ -18,7 +18,14 @@ def test_only_the_subjects_change(unsampled, epil_bdprem, subjects):
     assert list(model.design.y) == list(data.y[~data.subject.isin([25, 49])])
     assert model.prior == epil_bdprem.model.prior
     assert "subjects left out (8)" in model.design.describe()
-    assert settings == epil_bdprem.provenance["settings"] | {"engine": "stanli", "seed": 1}
+    kept = {"chains": 4, "draws": 1000, "thin_effects": 1, "seed": 1}
+    assert settings == kept | {"engine": "quadrature"}
+
+
+@pytest.mark.parametrize("asked", [{"engine": "stanli"}, {"adapt_delta": 0.8}])
+def test_stan_keeps_its_tuning_where_it_is_asked_for(unsampled, epil_prem, asked):
+    _, settings = refit_without(epil_prem, 49, **asked)
+    assert settings == epil_prem.provenance["settings"] | {"engine": "stanli", "seed": 1}
 
 
 def test_another_engine_gets_its_own_tuning(unsampled, epil_prem):

@@ -112,7 +112,8 @@ def check_true_counts(
         by: Another grouping factor, whose levels are held out in place of the subjects.
         level: The probability of the equal-tailed intervals.
         **sampling: Settings of `sample` for the refits. By default they are the fit's, with at most
-            2 chains of 500 draws. The `seed` also deals the folds.
+            2 chains of 500 draws, and on the quadrature engine where that suits the model. The
+            `seed` also deals the folds.
 
     Returns:
         The check, with its `.coverage`, its `.summary()` and its `.table` of rows.
@@ -150,12 +151,12 @@ def check_true_counts(
         rows = np.flatnonzero(fold == k)
         estimates[:, rows] = true_counts.estimates(refit.model, refit.posterior, rows, seed, level)
         mixed = (refit.summary()["r_hat"] <= _LARGEST_R_HAT).all()
-        if not mixed or diagnostics.divergences(refit.posterior)[1]:
+        if not mixed or diagnostics.is_unsound(refit.posterior, refit.provenance):
             unsettled.append(k)
     if unsettled:
         notices.append(
-            f"The refit diverged or had an R-hat above {_LARGEST_R_HAT} in fold "
-            f"{first_few(unsettled)}, so the check is rough. Try draws=2000 and adapt_delta=0.95."
+            f"The refit failed its checks or had an R-hat above {_LARGEST_R_HAT} in fold "
+            f"{first_few(unsettled)}, so the check is rough. Try draws=2000, or adapt_delta=0.95."
         )
         warn(notices[-1])
     return TrueCountCheck(_table(design, fold, *estimates), level, name or "row", tuple(notices))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from ...engines import quadrature
 from ...engines.settings import Sampling
 from ...errors import BdpremError, warn
 from ...fit.fit import Fit
@@ -84,7 +85,8 @@ def sensitivity(
         priors: Priors to fit it under, as a list or {name: prior}. Each is a `Prior`, the name of
             one of the paper's, "default", or the path of a prior file.
         level: The probability of the intervals.
-        **sampling: Settings for those fits, as for `sample`.
+        **sampling: Settings for those fits, as for `sample`. The engine is "quadrature" by default,
+            where it suits the model.
 
     Examples:
         >>> result = bd.sensitivity({"weak": fit})
@@ -117,6 +119,8 @@ def _fit_under(given: object, priors: object, sampling: Sampling) -> dict[str, F
         name: model.with_prior(each) if isinstance(each, Prior) else apply_prior(model, each)
         for name, each in _by_name([priors] if isinstance(priors, str | Prior) else priors).items()
     }
+    if sampling.get("engine") is None and quadrature.suits(model, sampling):
+        sampling = sampling | {"engine": "quadrature"}
     return {name: sample(each, **sampling) for name, each in models.items()}
 
 

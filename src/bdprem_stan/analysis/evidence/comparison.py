@@ -27,7 +27,7 @@ _COLUMNS = (
 def compare(
     *fits: Fits,
     reference: str | None = None,
-    method: str = "bridge",
+    method: str | None = None,
     seed: int | None = None,
     draws: int = DEFAULT_DRAWS,
     cores: int | None = None,
@@ -39,7 +39,7 @@ def compare(
         *fits: Fits of the same rows, or one mapping from names to such fits.
         reference: The name of the fit that the others are measured against. By default, the one
             that predicts best. A negative difference favours the reference.
-        method: "bridge" or "chib", as in `log_marginal_likelihood`.
+        method: "bridge", "chib" or "importance", as in `log_marginal_likelihood`.
         seed: For the marginal likelihoods' proposals. By default, each fit's own.
         draws: The most posterior draws to use from each fit.
         cores: The most threads to use. The result does not depend on it.
@@ -58,7 +58,8 @@ def compare(
         (['bdprem', 'prem'], -31)
     """
     by_name = named(fits[0] if len(fits) == 1 else fits)  # type: ignore[arg-type]
-    require_choice("method", method, METHODS)
+    if method is not None:
+        require_choice("method", method, METHODS)
     if reference is not None:
         require_choice("reference", reference, by_name)
     settings_for(next(iter(by_name.values())), seed, cores, progress)

@@ -15,7 +15,11 @@ from . import estimators
 from .integrated import integrated_likelihood
 from .points import DEFAULT_DRAWS, choose_draws, settings_for
 
-METHODS = {"bridge": "bridge sampling", "chib": "Chib-Jeliazkov"}
+METHODS = {
+    "bridge": "bridge sampling",
+    "chib": "Chib-Jeliazkov",
+    "importance": "importance sampling",
+}
 _NOT_NORMALIZED = (
     "The prior holds exact prior cases, so it is not normalized and the marginal likelihood would "
     "be off by an unknown constant. Build it with priors.from_cases(..., exact=False) and fit "
@@ -31,7 +35,7 @@ class MarginalLikelihood:
     Attributes:
         estimate: The natural logarithm, with every constant kept.
         error: Its Monte Carlo standard error, with the quadrature's error folded in.
-        method: "bridge" or "chib".
+        method: "bridge", "chib" or "importance".
     """
 
     estimate: float
@@ -62,7 +66,7 @@ def why_not(fit: Fit) -> str | None:
 
 def log_marginal_likelihood(
     fit: Fit,
-    method: str = "bridge",
+    method: str | None = None,
     *,
     seed: int | None = None,
     draws: int = DEFAULT_DRAWS,
@@ -74,7 +78,9 @@ def log_marginal_likelihood(
     Args:
         fit: A fit of any family, with at most one grouping factor and no exact prior cases.
         method: "bridge" sampling, or "chib" for Chib and Jeliazkov's method. They average over
-            different draws and proposals, so each checks the other.
+            different draws and proposals, so each checks the other. A fit by the quadrature engine
+            already holds an estimate by "importance" sampling. That is the default where there is
+            one, and "bridge" is otherwise.
         seed: For the proposals. By default, the fit's.
         draws: The most posterior draws to use. Time grows with it, and the error falls.
         cores: The most threads to use. The result does not depend on it.
@@ -89,11 +95,21 @@ def log_marginal_likelihood(
         (-653, True)
     """
     require_fit(fit)
+    held = fit.provenance.get("log_marginal_likelihood")
+    if method is None:
+        method = "importance" if held else "bridge"
     require_choice("method", method, METHODS)
     if reason := why_not(fit):
         raise BdpremError(reason)
     settings = settings_for(fit, seed, cores, progress)
     points, place = choose_draws(fit, draws)
+    if method == "importance":
+        if not held:
+            raise BdpremError(
+                'method="importance" reads the weights of the proposals of engine="quadrature", '
+                "and this fit has none. Leave the method out."
+            )
+        return _checked(held[0], held[1], 0.0, method)
     with one_blas_thread(), progress_bar("Marginal likelihood", place.size, progress) as report:
         likelihood = integrated_likelihood(fit.model, points, settings.cores)
         coordinates = Unconstrained(fit.model.prior, points)
@@ -106,6 +122,10 @@ def log_marginal_likelihood(
         # A stream of its own: the sampler was given the same seed.
         rng = np.random.default_rng([settings.seed, *method.encode()])
         estimate, error = estimator(density, coordinates.encode(points)[place], rng)
+    return _checked(estimate, error, likelihood.error, method)
+
+
+def _checked(estimate: float, error: float, of_nodes: float, method: str) -> MarginalLikelihood:
     if not np.isfinite([estimate, error]).all():
         raise BdpremError(
             "The marginal likelihood could not be computed, as the draws are too far from the "
@@ -116,4 +136,4 @@ def log_marginal_likelihood(
             f"The log marginal likelihood has a Monte Carlo error of {error:.2g}, and an error "
             "that large is itself uncertain. Use more draws, both in the fit and in draws= here."
         )
-    return MarginalLikelihood(estimate, float(np.hypot(error, likelihood.error)), method)
+    return MarginalLikelihood(estimate, float(np.hypot(error, of_nodes)), method)

@@ -1,4 +1,4 @@
-"""The same model, prior and sampler, without chosen subjects."""
+"""The same model and prior, without chosen subjects."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...design import Design, aliased
 from ...design.subjects import find_subjects
+from ...engines import quadrature
 from ...engines.settings import STOPPING, Sampling
 from ...errors import BdpremError, first_few, warn
 from ...fit.fit import Fit
@@ -30,7 +31,8 @@ def refit_without(fit: Fit, subjects: Any, **sampling: Unpack[Sampling]) -> Fit:
         fit: A fit of any family.
         subjects: One subject's identifier or several, such as `loo(fit).flagged`. In a model with
             no grouping factor, the subjects are the rows used, numbered from 1.
-        **sampling: Settings of `sample` to change. The others, the seed included, are the fit's.
+        **sampling: Settings of `sample` to change. The others, the seed included, are the fit's,
+            but the quadrature engine takes Stan's place where it can.
 
     Examples:
         >>> len(bd.refit_without(fit, [25]).true_counts())
@@ -69,12 +71,15 @@ def _unidentified(design: Design) -> list[str]:
 
 def settings_like(fit: Fit, changed: Sampling) -> dict[str, Any]:
     """The fit's settings under the changes. Another engine gets its own tuning."""
+    engine = changed.get("engine") or fit.provenance["engine"]
+    if not changed.get("engine") and engine != "gibbs" and quadrature.suits(fit.model, changed):
+        engine = "quadrature"
     names = ["chains", "draws", "thin_effects"]
-    if changed.get("engine") in (None, fit.provenance["engine"]):
+    if engine == fit.provenance["engine"] != "quadrature":  # which tunes itself to each posterior
         names += ["warmup", "adapt_delta", "max_treedepth", "thin"]
     kept = {name: fit.provenance["settings"].get(name) for name in names}
     if kept["draws"] == "auto" and changed.get("engine") == "gibbs":
         del kept["draws"]
     elif kept["draws"] == changed.get("draws", "auto") == "auto":
         kept |= {name: fit.provenance["settings"][name] for name in STOPPING}
-    return kept | {name: fit.provenance[name] for name in ("engine", "seed")} | dict(changed)
+    return kept | {"seed": fit.provenance["seed"]} | dict(changed) | {"engine": engine}

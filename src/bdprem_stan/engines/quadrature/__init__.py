@@ -13,7 +13,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from ...errors import BdpremError, joined
 from ...model.model import Model
@@ -22,6 +23,7 @@ from ..posterior import Posterior, Run
 from ..settings import Settings
 
 MOST_EFFECTS = 3
+_STAN_TUNING = ("adapt_delta", "max_treedepth")
 
 
 def obstacle(model: Model) -> str | None:
@@ -29,18 +31,32 @@ def obstacle(model: Model) -> str | None:
     design = model.design
     if len(factors := design.spec.factors) > 1:
         return f"takes at most one grouping factor, and this model has {joined(factors)}"
-    if (effects := sum(len(block.terms) for block in design.rows.random)) > MOST_EFFECTS:
+    if (effects := _effects(model)) > MOST_EFFECTS:
         return (
             f"takes at most {MOST_EFFECTS} random effects a subject, and this model has {effects}"
         )
     return None if len(design.y) else "needs at least one row"
 
 
+def suits(model: Model, settings: Mapping[str, Any] | None = None) -> bool:
+    """Whether to prefer this engine where nobody has named one.
+
+    Three effects need so many nodes that Stan is as quick, and some settings ask for Stan.
+    """
+    asked = settings or {}
+    for_stan = model.z_max is not None or any(asked.get(name) is not None for name in _STAN_TUNING)
+    return not (for_stan or obstacle(model)) and _effects(model) < MOST_EFFECTS
+
+
+def _effects(model: Model) -> int:
+    return sum(len(block.terms) for block in model.design.rows.random)
+
+
 def check(model: Model, settings: Settings) -> None:
     """Refuse what this engine cannot do."""
     if reason := obstacle(model):
         raise BdpremError(f'engine="quadrature" {reason}. Fit it with Stan, by engine="auto".')
-    for name in ("adapt_delta", "max_treedepth"):
+    for name in _STAN_TUNING:
         if getattr(settings, name) is not None:
             raise BdpremError(
                 f'{name} tunes Stan\'s NUTS, and engine="quadrature" has no use for it. Leave it '

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
-from ..compiled import compiled_arithmetic
+from ..compiled import compiled_arithmetic, is_cached
 
+COMPILING = "Compiling the quadrature engine, which takes a few seconds and is done only once."
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)  # an unsigned index needs no check
 
 
@@ -76,3 +79,12 @@ def add_rows(
                 at += _TWO * stride
                 high = w2 * _cubic(own, at, t) + w3 * _cubic(own, at + stride, t)
                 out[s, k, i] += low + high
+
+
+def prepare() -> None:
+    """On the first use in an installation, say so, and compile the commonest form of the loop."""
+    if not is_cached(add_rows):
+        print(COMPILING, file=sys.stderr, flush=True)
+        table, row = np.zeros((1, 1, 1, 1, 4)), np.zeros(1, np.uint32)
+        centre, loadings, u, out = (np.zeros((1,) * axes) for axes in (2, 3, 4, 3))
+        add_rows(table, row, row, (centre,), loadings, ((0,), ()), u, out)

@@ -22,6 +22,7 @@ from .points import Points, take
 from .unconstrained import Unconstrained
 
 EFFORT = accuracy.Effort(target=0.02, tolerance=5e-3, most_working_nodes=1200, fewest_rules=3)
+_STRICT = accuracy.Effort(target=0.005, tolerance=1e-3, most_working_nodes=5000)
 _TRIAL_POINTS = 12
 _MOST_SCORING_STEPS, _MOST_NEWTON_STEPS = 80, 12
 _LENGTHS = np.array([0, 0.03, 0.15, 0.5, 1, 1.7, 3])
@@ -48,12 +49,11 @@ class Target:
         likelihood = IntegratedLikelihood(quadrature, levels, self.cores)
         return Density(Unconstrained(self.model.prior, anchor), likelihood, self.weights)
 
-    def exact(
-        self, coordinates: Unconstrained, draws: np.ndarray, effort: accuracy.Effort = EFFORT
-    ) -> Density:
+    def exact(self, coordinates: Unconstrained, draws: np.ndarray, strict: bool = False) -> Density:
         """One whose error is small and known over the region that these draws cover."""
         trial = accuracy.trial_points(self.study, coordinates.decode(draws)[0], _TRIAL_POINTS)
         self._placement = placement = place(self.study, take(trial, [0]), self._placement)
+        effort = _STRICT if strict else EFFORT
         found = accuracy.for_subjects(self.study, self._ways, placement, trial, effort, self.cores)
         return Density(coordinates, found, self.weights)
 

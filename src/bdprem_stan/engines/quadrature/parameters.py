@@ -14,7 +14,7 @@ from ..posterior import Posterior
 from ..settings import Settings
 from .chains import Independent, Local, adapt
 from .density import Density
-from .mode import EFFORT, Mode
+from .mode import Mode
 from .proposal import Proposal
 from .trust import HEAVIEST, LARGEST_ERROR, doubts
 
@@ -65,8 +65,7 @@ def draw_parameters(mode: Mode, settings: Settings, more: Callable[[Posterior], 
             return draws
         seen = np.concatenate(draws.x)
         if draws.details["quadrature_error"] > LARGEST_ERROR:
-            effort = EFFORT._replace(target=EFFORT.target / 4, most_working_nodes=5000)
-            density = target.exact(density.coordinates, seen, effort)
+            density = target.exact(density.coordinates, seen, strict=True)
         if draws.details.get("heaviest_proposal", 0) > HEAVIEST:
             kind = Local
         pilot = replace(pilot, points=seen, log_weights=np.zeros(len(seen)))

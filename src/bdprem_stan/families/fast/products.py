@@ -61,7 +61,9 @@ class NB2Likelihood(ProductLikelihood):
     def __call__(self, logs: Values) -> np.ndarray:
         log_mu, log_phi = logs["mean"], logs["dispersion"]
         plain = self.y * log_mu - (np.exp(-log_phi) + self.y) * np.logaddexp(0, log_mu + log_phi)
-        return plain + self.constant + self.factors.log_q(log_phi)
+        # A grid of means shares one dispersion, and the product is the costly part.
+        once = tuple(slice(None if step else 1) for step in log_phi.strides[:-1])
+        return plain + self.constant + self.factors.log_q(log_phi[once])
 
 
 def _information(logs: Values) -> np.ndarray:
