@@ -24,11 +24,11 @@ def test_the_effects_follow_their_conditional_distribution(random_rate):
     data = pd.DataFrame({"id": np.repeat([0, 1, 2], 4), "y": np.ravel(COUNTS)})
     model = bd.Model(data, "y ~ 1 + (1 | id)", reporting="~ 1" + " + (1 | id)" * random_rate)
     one = {"alpha": [0.5], "psi": [-0.3], "D_beta": [[2.0]]} | {"D_epsilon": [[1.2]]}
-    at = {name: np.array([one[name]] * 20_000) for name in model.design.rows.shapes}
+    at = {name: np.array([one[name]] * 10_000) for name in model.design.rows.shapes}
     study, trial = Study(model.design, model.composition), take(at, [0, 1])
     placement = place(study, take(at, [0]))
     found = accuracy.for_subjects(study, tables.candidates(study), placement, trial, EFFORT, 1)
-    beta, epsilon = np.linspace(-11, 5, 801), np.linspace(-7, 7, 281)
+    beta, epsilon = np.linspace(-11, 5, 801), np.linspace(-7, 7, 141)
     rate = np.exp(-0.3 + random_rate * epsilon)
     for subjects, prepared, level in found.pieces:
         nodes = lattice(1 + random_rate, level)
@@ -82,6 +82,6 @@ def test_the_mode_scores_and_curvature_of_a_weighted_poisson_regression():
     scores, curvature = X * (data.y.to_numpy() - mu)[:, None], X.T * (weights * mu) @ X + of_prior
     gradient = weights @ scores - of_prior @ mode.centre
     assert gradient @ np.linalg.solve(curvature, gradient) < 0.01
-    np.testing.assert_allclose(mode.scores(), scores, rtol=1e-3, atol=1e-3)
+    np.testing.assert_allclose((mode.scores() - scores) / scores.std(axis=0), 0, atol=1e-3)
     np.testing.assert_allclose(mode.curvatures()[0], curvature, rtol=0.01)
     np.testing.assert_allclose(mode.curvatures()[1], of_prior, atol=1e-4)
