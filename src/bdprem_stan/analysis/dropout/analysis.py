@@ -29,7 +29,7 @@ from .result import Comparisons, DropoutAnalysis
 from .rows import in_arm, own_rows
 from .schedule import Schedule
 from .shifts import FARTHEST, Shifts, shifts
-from .weights import resampling
+from .surveyed import within_survey
 
 _USUAL = (0.5, 1.0, 1.5, 2.0, 4.0)
 
@@ -154,7 +154,8 @@ def schedules_of(fit: Fit, data: Any, visit: str | None) -> list[Schedule]:
         tables = list(found.values())
     elif data is not None:
         tables = [read_for_model(data)]
-    return [Schedule.of(m.design, t, visit) for m, t in zip(fit.model.copies, tables, strict=True)]
+    copies = zip(fit.model.copies, tables, strict=True)
+    return [within_survey(Schedule.of(model.design, table, visit)) for model, table in copies]
 
 
 def _deltas(argument: str, given: Any) -> list[float]:
@@ -187,4 +188,4 @@ def _of_one_copy(
         raise BdpremError(f"Nobody was assigned to {column} = {absent[0]!r}. Compare other values.")
     cell = np.where(arm < 0, -1, schedule.when * len(arms) + arm)
     primary = primary.reshape(len(primary), -1)
-    return shifts(measure, primary, rows, assumed, chosen, cell, resampling(schedule))
+    return shifts(measure, primary, schedule, (rows, assumed), chosen, cell)

@@ -31,21 +31,19 @@ def chosen_visits(schedule: Schedule, only: Any, after_last_report: Any) -> np.n
 
 
 def _having(schedule: Schedule, name: str, values: list[Any], asked: np.ndarray) -> np.ndarray:
-    """A visit with no row takes its person's value, if all of that person's rows agree."""
+    """The visits with one of these values. That must be known of those `asked` about."""
     column, codes = schedule.given(name)
     labels = columns.distinct_labels(column)[1]
     for value in values:
         if not columns.is_coded(column, [columns.label(value)]).any():
             raise BdpremError(f"No row has {name} = {value!r}.{did_you_mean(value, labels)}")
     has = columns.is_coded(column, map(columns.label, values)) & (codes >= 0)
-    known = schedule.person_of_row >= 0
-    rows, having = (np.bincount(schedule.person_of_row[known], w) for w in (None, has[known]))
-    mixed = ((having > 0) & (having < rows))[schedule.person] & (schedule.row < 0) & asked
-    if mixed.any():
+    found, unknown = schedule.holds(has)
+    if (mixed := unknown & asked).any():
         where = schedule.table.index[has & np.isin(schedule.person_of_row, schedule.person[mixed])]
         raise BdpremError(
             f"Column {name!r} is needed at each missed visit. Some have no row, and their subjects "
             f"have the value in only some rows, such as {columns.name_rows(where)}. Put it in all "
             "of a subject's rows, or add a row for each missed visit."
         )
-    return np.where(schedule.row >= 0, has[schedule.row], having[schedule.person] > 0)
+    return found

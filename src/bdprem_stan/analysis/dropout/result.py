@@ -116,6 +116,7 @@ class DropoutAnalysis:
         if self.assume == "reference":
             lines.append("Borrowing from that arm makes the intervals narrower than Rubin's rules.")
         shown = self.tipping_points.map(delta_in_words)
+        shown[["lower", "upper"]] = self.tipping_points[["lower", "upper"]].map("{:.3g}".format)
         shown.loc[self.tipping_points["interval"] == 1, "interval"] = "already"
         return "\n".join(
             [

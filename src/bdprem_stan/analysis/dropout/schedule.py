@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...design import Design
 from ...design.grouping import innermost, number_levels
+from ...design.survey import Drawn
 from ...errors import BdpremError, warn
 from ...tables import column_names, columns
 from ...tables.missing import is_absent
@@ -32,6 +33,7 @@ class Schedule:
         person, when: For each visit that was due, its person and its place among the `visits`.
         row: Its row in the table, or -1.
         made: Whether it has a report or a record.
+        drawn: In a survey, how each person was sampled.
     """
 
     design: Design
@@ -45,6 +47,7 @@ class Schedule:
     when: np.ndarray
     row: np.ndarray
     made: np.ndarray
+    drawn: Drawn | None = None
 
     @classmethod
     def of(cls, design: Design, table: pd.DataFrame | None, visit: str | None) -> Schedule:
@@ -58,7 +61,7 @@ class Schedule:
         visit = _visit_column(design, table, visit, person[fitted])
         when, visits = _visits(design, table, visit, fitted)
         due = np.flatnonzero((person >= 0) & (when >= 0))
-        if (unused := np.setdiff1d(due[answered[due]], fitted)).size:
+        if design.survey is None and (unused := np.setdiff1d(due[answered[due]], fitted)).size:
             warn(
                 f"The fit did not use the reports in {columns.name_rows(table.index[unused])}. "
                 "Those visits count as made."
@@ -125,6 +128,16 @@ class Schedule:
             "lack it. It follows from neither the subject nor the visit, so give the data a row "
             f"for each missed visit, with the value that {name!r} would have had and no report."
         )
+
+    def holds(self, of_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether something holds at each visit, and the visits of which that cannot be told.
+
+        A visit with no row is like its person's rows, if they all agree.
+        """
+        known = self.person_of_row >= 0
+        rows, true = (np.bincount(self.person_of_row[known], w) for w in (None, of_rows[known]))
+        unknown = ((true > 0) & (true < rows))[self.person] & (self.row < 0)
+        return np.where(self.row >= 0, of_rows[self.row], true[self.person] > 0), unknown
 
     def after_last_report(self) -> np.ndarray:
         """Whether each visit comes after the last one that its person made."""

@@ -5,27 +5,30 @@
 M is the standardized mean of the primary analysis. The sums are over everyone assigned to the arm,
 with mu* = mu at a visit that the assumption leaves alone, and d is a fresh Dirichlet draw. Without
 M and d this would be the mean of the people at hand, and its interval would be far too narrow.
+In a survey d is the weight, and the design says how far the sums would vary.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...design import Rows
+from ...engines.quadrature.sandwich import Sandwich
+from ...families.population import Population
 from ...fit.predictors import row_blocks
 from ...regressions import LOG, MEAN
 from ..effects.averages import Measure
+from .schedule import Schedule
 
 FARTHEST = 1000.0  # delta lies between this and its inverse
 _DOUBLINGS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10])
-
-Weights = Callable[[int, np.random.Generator], np.ndarray]
-"""So many draws of the d of every row, as (draw, row)."""
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,33 +84,46 @@ class Shifts:
 def shifts(
     measure: Measure,
     primary: np.ndarray,
-    rows: Rows,
-    assumed: Rows,
+    schedule: Schedule,
+    rows: tuple[Rows, Rows],
     chosen: np.ndarray,
     cell: np.ndarray,
-    weights: Weights,
 ) -> Shifts:
-    """From the `rows` that were due and their cells. The `chosen` become the `assumed` rows."""
-    rng = np.random.default_rng([measure.fit.provenance["seed"], 4])
-    predictor = measure.predictor.with_new_levels(rows, rng).with_new_levels(assumed, rng)
+    """`rows` has the visits that were due, as they are and as the `chosen` are assumed to be."""
+    seed, drawn = measure.fit.provenance["seed"], schedule.drawn
+    rng = np.random.default_rng([seed, 4])
+    predictor = measure.predictor.with_new_levels(rows[0], rng).with_new_levels(rows[1], rng)
     doublings = _DOUBLINGS[-1:] if predictor.composition.link(MEAN.part) == LOG else _DOUBLINGS
     knots = np.log(2) * np.r_[-doublings[::-1], 0, doublings]
     inside = 1.0 * (cell[:, None] == np.arange(primary.shape[1]))
-    (chains, draws), before, after = predictor.draws.shape, rows.take(chosen), assumed.take(chosen)
-    sums = np.empty((chains, draws, inside.shape[1], 2 + len(knots)))
+    (chains, draws), (before, after) = predictor.draws.shape, (r.take(chosen) for r in rows)
+    parts = np.empty((chains, draws, inside.shape[1], 1 + len(knots)))
+    influence = np.zeros((len(cell), 1 + len(knots)))  # of each row, on the log of each part
     for some in row_blocks(draws, chains * len(cell)):
-        few = predictor.of_draws(some)
-        mu = measure(few, rows)
-        d = weights(chains * mu.shape[1], rng).reshape(mu.shape)
-        sums[:, some, :, 0] = (d * mu) @ inside
-        d, people = d[..., chosen], few(after)
-        sums[:, some, :, 1] = (d * measure(few, before)) @ inside[chosen]
-        for k, knot in enumerate(knots, 2):
-            predictors = {**people.predictors, MEAN.part: people.predictors[MEAN.part] + knot}
-            shifted = replace(people, predictors=predictors).mean_count()
-            sums[:, some, :, k] = (d * shifted) @ inside[chosen]
-    sums = sums.reshape(chains * draws, *sums.shape[2:])
-    parts = sums[..., 1:] / np.where(sums[..., :1] > 0, sums[..., :1], 1)
-    moved = parts[..., 1 + len(doublings)]
-    logs = np.log(np.maximum(parts[..., 1:], 1e-300))
-    return Shifts(primary, parts[..., 0], moved, logs - logs[..., [len(doublings)]], knots)
+        mu = measure(few := predictor.of_draws(some), rows[0])
+        shape = (*mu.shape[:2], schedule.person.max() + 1)
+        d = (drawn.weights if drawn else rng.standard_exponential(shape))[..., schedule.person]
+        whole = np.maximum((d * mu) @ inside, _TINY)
+        if drawn:
+            influence -= np.sum(d * mu / whole[..., cell], axis=(0, 1))[:, None]
+        for k, means in enumerate(chain([measure(few, before)], _at_knots(few(after), knots))):
+            part = (terms := d[..., chosen] * means) @ inside[chosen]
+            parts[:, some, :, k] = part / whole
+            if drawn:
+                influence[chosen, k] += np.sum(terms / part.clip(_TINY)[..., cell[chosen]], (0, 1))
+    parts = parts.reshape(chains * draws, *parts.shape[2:])
+    if drawn:  # its weights are fixed, and the chance in them goes with that in the parameters
+        each = (drawn.errors(influence * own[:, None], schedule.person) for own in inside.T)
+        errors = np.hstack(list(each)) / (chains * draws)
+        noise = Sandwich.of(measure.fit.model).alongside(predictor.draws, errors, seed)
+        parts *= np.exp(noise).reshape(parts.shape)
+        parts /= np.maximum(parts[..., :1], 1)
+    logs, middle = np.log(np.maximum(parts[..., 1:], _TINY)), len(doublings)
+    return Shifts(primary, parts[..., 0], parts[..., 1 + middle], logs - logs[..., [middle]], knots)
+
+
+def _at_knots(people: Population, knots: np.ndarray) -> Iterator[np.ndarray]:
+    """The mean counts with each log delta added to the mean's linear predictor."""
+    for knot in knots:
+        predictors = {**people.predictors, MEAN.part: people.predictors[MEAN.part] + knot}
+        yield replace(people, predictors=predictors).mean_count()

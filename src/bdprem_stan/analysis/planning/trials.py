@@ -81,6 +81,11 @@ class Trials:
         """Check the arguments that `power` describes."""
         require_fit(fit)
         tails(level)
+        if fit.model.design.survey:
+            raise BdpremError(
+                "power plans a trial whose subjects all count once, and this fit is of a survey. "
+                "Fit the pilot without `survey`."
+            )
         model, column = fit.model.copies[0], arm_column(fit, column)
         reference, others = compared(model.design, column, None, reference)
         known = {label(each): each for each in scenarios.levels(model.design, column)}
