@@ -49,6 +49,11 @@ def first_few(items: Iterable[object], most: int = 5) -> str:
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 
+def sentence_case(text: str) -> str:
+    """The text with a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def joined(items: Iterable[str]) -> str:
     """'a, b and c'."""
     *most, last = items

@@ -55,6 +55,16 @@ class Regression:
     has_formula: bool = True  # or else each of its coefficients is the same for every row
     defaults: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # (mean, sd) by term
 
+    @property
+    def scale(self) -> str:
+        """What its predictor is of its quantity."""
+        return "log odds" if self.link == LOGIT else "log"
+
+    @property
+    def ratio(self) -> str:
+        """What exp(coefficient) is."""
+        return "odds ratio" if self.link == LOGIT else "ratio"
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Regression) and self.part == other.part
 
@@ -174,19 +184,22 @@ REGRESSIONS = {
 }
 CONSTANTS = {each.part: each for each in (HEAPING, RECALL)}
 COEFFICIENTS = {each.coefficients: each for each in (*REGRESSIONS.values(), *CONSTANTS.values())}
-QUANTITIES = {each.quantity: each for each in REGRESSIONS.values()}
 VARIANCES = {each.variance: each for each in REGRESSIONS.values() if each.variance}
 
 CEILING = "out_of"  # its log stands among the linear predictors, under this name
 BIRTH_DEATH, ESTIMATE = RECALLS = "birth-death", "estimate"
 
 # What the regressions are under a ceiling.
+ODDS_RATIOS = (
+    "These are odds ratios for any one of the N days or items, and not ratios of mean counts."
+)
 SHARE = replace(
     MEAN,
     symbol="share",
     letter="p",
     noun="share",
     title="mean count's share of the ceiling",
+    reading=f"{ODDS_RATIOS} {MEAN.reading}",
     link=LOGIT,
     level_sd=2.5,
 )
@@ -204,6 +217,7 @@ CAPPED_BIAS = replace(
 # And where the count is estimated.
 ESTIMATE_ERROR = replace(
     REPORTING,
+    quantity="error_sd",
     symbol="sigma",
     letter="\N{GREEK SMALL LETTER SIGMA}",
     noun="error SD",
@@ -215,9 +229,11 @@ ESTIMATE_ERROR = replace(
 )
 ESTIMATE_BIAS = replace(
     BIAS,
-    meaning="With a slope b, a large count Z is reported as about m Z^b. So m alone is not the "
-    "ratio of the reports to the true counts.",
+    meaning="An estimate centres on m times the truth to the power b, where under a ceiling both "
+    "are taken as odds. So m is not the ratio of the reports to the true counts.",
 )
+
+QUANTITIES = {each.quantity: each for each in (*REGRESSIONS.values(), ESTIMATE_ERROR)}
 
 
 def as_used(part: str, has_ceiling: bool, recall: str) -> Regression:

@@ -25,6 +25,7 @@ from .fit.error_share import prior_share
 from .fit.fit import Fit
 from .fit.pooled_fit import pooled_fit
 from .fit.robust.notices import effect_warnings
+from .fit.shared_bias import bias_warnings
 from .fit.stopping import Stopping
 from .model.model import Model, check_recorded
 from .prior.prior import Prior
@@ -40,7 +41,8 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
     discarded and made again with a long warm-up and small steps. The provenance says so.
 
     Each effect on the mean is then set beside what the data say when the model's variance rule is
-    not assumed. One that is far off, or whose interval is far too narrow, gets a warning.
+    not assumed. One that is far off, or whose interval is far too narrow, gets a warning. So does
+    a bias that is the same for everyone, where the records show that it is not.
 
     Args:
         model: The model, with its data and its prior.
@@ -83,7 +85,7 @@ def sample(model: Model, **sampling: Unpack[Sampling]) -> Fit:
             fit = _pooled(model, settings, cores_for_fits(sampling))
         else:
             fit = run_engine(model, settings)
-        found = [*fit.warnings, *effect_warnings(fit.copies[0])]
+        found = [*fit.warnings, *effect_warnings(fit.copies[0]), *bias_warnings(fit.copies[0])]
     for problem in found:
         warn(problem)
     if split := prior_share(fit):  # true of every such model, so it is not among the warnings

@@ -98,7 +98,7 @@ def test_a_bias_is_called_an_estimate_only_where_records_settle_it(rows, sd, dou
     assert ("bias that the model estimates" in text) == (doubt is None)
     if doubt:
         assert doubt in text
-        assert doubt in said(effects._part({"fit": fit}, "bias"))
+        assert doubt in said(effects.estimates({"fit": fit}))
 
 
 def test_what_the_bias_may_vary_with():

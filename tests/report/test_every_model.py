@@ -44,6 +44,8 @@ def held_out(covered, error, warnings=()):
     record = DATA["record"].dropna().astype(int)
     columns = {"fold": record.index % 3 + 1, "record": record, "reported": record + 2.0}
     columns |= {"raw": record + 2.0, "estimate": record + error, "covered": np.arange(24) < covered}
+    columns |= {"rank": np.linspace(0.02, 0.98, 24), "log_line": np.log1p(record) - 0.2}
+    columns["log_estimate"] = np.log1p(record) + 0.1
     return TrueCountCheck(pd.DataFrame(columns), 0.95, "id", warnings)
 
 

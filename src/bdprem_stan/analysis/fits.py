@@ -14,6 +14,7 @@ from ..prior import published
 from .scenarios import listed
 
 Fits = Fit | Iterable[Fit] | Mapping[str, Fit]
+_SUMMED_COST = 25
 
 
 def require_fit(fit: object) -> None:
@@ -60,3 +61,8 @@ def within_budget(fit: Fit, cells: int, fewest: int) -> Fit:
     """The fit thinned so that rows times draws is about `cells`, or else to the `fewest` draws."""
     chains = fit.posterior.shape[0]
     return thinned(fit, math.ceil(max(cells / len(fit.model.design.y), fewest) / chains))
+
+
+def summed_budget(fit: Fit, cells: int) -> int:
+    """The same budget for work that must sum over the true count, if there is no closed form."""
+    return cells if fit.model.composition.has_closed_forms else cells // _SUMMED_COST

@@ -81,11 +81,12 @@ def _percent(share: float) -> str:
 def prior_share(fit: Fit) -> Split | None:
     """The split for a typical subject at the rows' average, or None if there is none to doubt.
 
-    That is so unless the model has both a rate and a dispersion, and few records or none.
+    That is so unless the model has both a rate and a dispersion, and few records or none. The
+    formula for the variance holds only for the models that have closed forms.
     """
-    design, prior = fit.model.design, fit.model.prior
-    has_both = all(each.part in fit.model.composition.regressions for each in _PARTS)
-    if not has_both or not design.y.size:
+    design, prior, family = fit.model.design, fit.model.prior, fit.model.composition
+    has_both = all(each.part in family.regressions for each in _PARTS)
+    if not has_both or not family.has_closed_forms or not design.y.size:
         return None
     records = None
     if design.record is not None:

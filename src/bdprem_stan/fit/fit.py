@@ -14,7 +14,7 @@ import pandas as pd
 from ..display import as_html
 from ..engines.posterior import DESIGN_EFFECTS, Posterior
 from ..engines.settings import seed_after
-from ..errors import warn
+from ..errors import sentence_case, warn
 from ..model.model import Model
 from . import diagnostics, pooling, true_counts
 from .intervals import describe, wants_draws
@@ -111,7 +111,8 @@ class Fit:
         """Each row's report, its true count's posterior, and posterior means of mu and lambda.
 
         On a row with a record, `mean`, `lower` and `upper` are the record. `reported` is NaN for a
-        band or no report, and data with bands also get `reported_low` and `reported_high`.
+        band or no report, and data with bands also get `reported_low` and `reported_high`. `mu` is
+        the mean count, under a ceiling too. Estimated counts have `error_sd` in place of `bd_rate`.
 
         It warns where the model has no repeated reports, dispersion or records, since it then
         cannot tell a real difference between people from an error.
@@ -162,10 +163,11 @@ class Fit:
 
         Args:
             new_data: A frame or the path of a table, with the columns that the quantity needs.
-            quantity: The "mean" mu, the "reported_mean" E(Y), the "bd_rate" lambda, or the
-                "dispersion", "bias" or "false_reports", with a credible interval; or a fresh
-                "true_count" or "reported" count, with a prediction interval. Reports are rounded
-                as the model says, and are not put in bands.
+            quantity: The "mean" mu, the "reported_mean" E(Y), the "bd_rate" lambda, an
+                estimate's "error_sd", or the "dispersion", "bias", "false_reports" or share of
+                "exact_reports", with a credible interval; or a fresh "true_count" or "reported"
+                count, with a prediction interval. Reports are rounded as the model says, and are
+                not put in bands. Under a ceiling the means are still counts.
             subject: "typical" has random effects of zero; "known" is the fitted subject named in
                 the row; "new" is drawn from the population; "population" is the average over it.
                 With several grouping factors the word holds for each of them, or each gets its
@@ -205,8 +207,8 @@ class Fit:
         chains, draws = self.copies[0].posterior.shape
         each = " for each copy" if self.model.imputation else ""
         title = (
-            f"{self.model.composition.title}: {chains} chains of {draws:,} draws{each} by "
-            f"{self.provenance['engine']}, seed {self.provenance['seed']}"
+            f"{sentence_case(self.model.composition.title)}: {chains} chains of {draws:,} draws"
+            f"{each} by {self.provenance['engine']}, seed {self.provenance['seed']}"
         )
         table = self.summary()
         for name, digits in (("ess_bulk", 0), ("ess_tail", 0), ("r_hat", 3)):

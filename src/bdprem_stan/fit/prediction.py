@@ -95,8 +95,8 @@ def parts_behind(model: Model, quantity: str) -> list[str]:
     if quantity == "true_count":
         family.require_true_counts()
         return [regression.part for regression in family.count.regressions]
-    if (regression := QUANTITIES[quantity]).part not in family.regressions:
-        raise BdpremError(
-            f"The {family.title} has no {regression.title}. Fit a model with `{regression.part}`."
-        )
+    own = family.regressions.get((regression := QUANTITIES[quantity]).part)
+    if own is None or own.quantity != quantity:
+        advice = f"Ask for {own.quantity!r}" if own else f"Fit a model with `{regression.part}`"
+        raise BdpremError(f"The {family.title} has no {regression.title}. {advice}.")
     return [regression.part]

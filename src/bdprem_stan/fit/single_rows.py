@@ -8,6 +8,11 @@ from ..model.model import Model
 from ..regressions import DISPERSION, MEAN
 
 
+def chance(model: Model) -> str:
+    """The law of the true counts where they have no dispersion."""
+    return "binomial" if model.composition.count.has_ceiling else "Poisson"
+
+
 def differences_called_error(model: Model) -> str | None:
     """A notice if the model has no repeated rows, dispersion or record to split the variance by."""
     design, family = model.design, model.composition
@@ -27,7 +32,8 @@ def differences_called_error(model: Model) -> str | None:
         cause = (
             "With no grouping factor in the mean, no dispersion and no records, the model calls "
             "every difference between people with the same covariates a reporting error, beyond "
-            "Poisson chance. So it pulls the true counts towards the mean, and they can be far off."
+            f"{chance(model)} chance. So it pulls the true counts towards the mean, and they can "
+            "be far off."
         )
     return (
         f"{cause} Use them only with repeated reports and a term such as (1 | person), or with "

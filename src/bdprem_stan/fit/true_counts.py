@@ -14,6 +14,7 @@ from ..distributions.arguments import generator
 from ..engines.posterior import Posterior
 from ..errors import BdpremError, first_few
 from ..model.model import Model
+from ..regressions import REPORTING, Regression
 from ..runtime import available_memory, one_blas_thread
 from .intervals import describe, stable_mean, tails, warn_of_unstable_means
 from .predictors import fitted, row_blocks
@@ -23,12 +24,12 @@ from .predictors import fitted, row_blocks
 def summarize(model: Model, posterior: Posterior, seed: int, level: float) -> pd.DataFrame:
     """The table of `Fit.true_counts`."""
     tails(level)
-    design = model.design
-    names = ("mean", "sd", "lower", "upper", "mu", "bd_rate")
+    design, noise = model.design, reporting(model).quantity
+    names = ("mean", "sd", "lower", "upper", "mu", noise)
     columns = {name: np.empty(design.y.size) for name in names}
     everything = np.arange(design.y.size)
     for block, z, mu, rate in _blocks(model, posterior, everything, _stream(seed), own=True):
-        found = describe(z, level) | {"mu": stable_mean(mu), "bd_rate": stable_mean(rate)}
+        found = describe(z, level) | {"mu": stable_mean(mu), noise: stable_mean(rate)}
         if (wild := np.isnan(found["mu"])).any():  # only through mu can Z have such a tail
             wild[wild] = np.isnan(stable_mean(z[..., wild] + 1))
             found["mean"][wild] = found["sd"][wild] = np.nan
@@ -36,15 +37,20 @@ def summarize(model: Model, posterior: Posterior, seed: int, level: float) -> pd
             columns[name][block] = found[name]
     reported = {"reported": exact_reports(design)}
     table = pd.DataFrame(reported | columns | band_ends(design), index=design.frame.index)
-    means = table[["mean", "mu", "bd_rate"]]
+    means = table[["mean", "mu", noise]]
     lacking = means.loc[:, means.isna().any()]
-    instead = 'the `median` of predict(data, "bd_rate" or "mean", subject="known")'
+    instead = f'the `median` of predict(data, "{noise}" or "mean", subject="known")'
     if model.design.group is None:
         instead = instead.replace(', subject="known"', "")
     if "mean" in lacking:
         instead += ", and that of sample_true_counts()"
     warn_of_unstable_means(lacking.to_numpy(), " or ".join(f"`{c}`" for c in lacking), instead)
     return table.astype({"lower": np.int64, "upper": np.int64})
+
+
+def reporting(model: Model) -> Regression:
+    """The regression of the reports' noise, whose words name it in a table of true counts."""
+    return model.composition.regressions.get(REPORTING.part, REPORTING)
 
 
 def exact_reports(design: Design) -> np.ndarray:
@@ -63,14 +69,25 @@ def band_ends(design: Design) -> dict[str, np.ndarray]:
 
 @one_blas_thread()
 def estimates(
-    model: Model, posterior: Posterior, rows: np.ndarray, seed: int, level: float
+    model: Model,
+    posterior: Posterior,
+    rows: np.ndarray,
+    record: np.ndarray,
+    seed: int,
+    level: float,
 ) -> np.ndarray:
-    """Some rows' means, or medians where a few draws rule them, and their intervals' ends."""
-    out = np.empty((3, rows.size))
+    """Some rows' posteriors, each set against a `record` that the model may not have seen.
+
+    The first axis has the mean, or the median where a few draws rule it; the interval's ends; the
+    mean of log(1 + Z); and the chances that Z is below the record, and that it is no higher.
+    """
+    out = np.empty((6, rows.size))
     for block, z, _, _ in _blocks(model, posterior, rows, _stream(seed), own=True):
         found, wild = describe(z, level), np.isnan(stable_mean(z + 1))
         found["mean"][wild] = np.median(z, axis=(0, 1))[wild]
-        out[:, block] = found["mean"], found["lower"], found["upper"]
+        out[:3, block] = found["mean"], found["lower"], found["upper"]
+        averaged = np.log1p(z), z < record[block], z <= record[block]
+        out[3:, block] = [each.mean(axis=(0, 1)) for each in averaged]
     return out
 
 

@@ -11,6 +11,7 @@ from .cross_check import agreement
 from .distributions import reporting_distributions
 from .dropout import dropout_analysis
 from .estimates import forest
+from .given_truth import reporting_curve
 from .group_effects import group_effects
 from .held_out import check_true_counts
 from .means import means
@@ -31,6 +32,7 @@ __all__ = [
     "power",
     "prior_predictive",
     "reported_against_true",
+    "reporting_curve",
     "reporting_distributions",
     "rootogram",
     "rounding_table",

@@ -15,7 +15,8 @@ from ..errors import BdpremError
 from ..fit.fit import Fit
 from ..fit.intervals import stable_mean
 from ..fit.predictors import fitted
-from ..fit.true_counts import exact_reports, positions
+from ..fit.true_counts import exact_reports, positions, reporting
+from ..regressions import Regression
 from ..runtime import one_blas_thread
 from . import style
 from .scatter import draw_bands, highest, root_axes
@@ -31,12 +32,13 @@ def true_counts(
     """The posterior of some rows' true counts, a panel each.
 
     A solid line marks the report, and a dashed one the mean of that subject's reports. The title
-    has the posterior median of the row's rate. A band is shaded, and its subject has no mean.
+    has the posterior median of the row's rate, or of an estimate's error SD. A band is shaded, and
+    its subject has no mean.
 
     Args:
         fit: A fit of the BDPREM.
         rows: Labels in the data's index. By default up to nine rows: small, large and the largest
-            reports, among rows with low, middling and high birth-death rates.
+            reports, among rows with low, middling and high values of that rate or SD.
         identifiers: Name each panel's subject and row.
         ax: Axes to draw on, one for each row.
 
@@ -51,7 +53,7 @@ def true_counts(
         raise BdpremError(f"Choose from 1 to {_MOST_PANELS} rows to draw, not {len(at):,}.")
     values, rng = fitted(fit.model, fit.posterior, at), generator(fit.provenance["seed"])
     draws = fit.model.composition.route.draw_true(design.reports.take(at), values, rng)
-    rate = values["reporting"]
+    noise, letter = values["reporting"], reporting(fit.model).letter
     reports = pd.Series(exact_reports(design))[design.reports.reported]
     averages = reports.groupby(design.subject[reports.index]).agg(lambda y: y.mean(skipna=False))
     axes = style.panels(ax, len(at), 3, (2.7, 2.1))
@@ -71,7 +73,7 @@ def true_counts(
         centre = f"mean Z = {z.mean():.1f}" if stable else f"median Z = {np.median(z):g}"
         if design.reports.record[row] >= 0:
             centre = f"record Z = {design.reports.record[row]}"
-        title = f"{report}, {centre}, λ = {np.median(rate[..., k]):.3g}"
+        title = f"{report}, {centre}, {letter} = {np.median(noise[..., k]):.3g}"
         if identifiers:
             who = f"{design.group} {design.subjects[subject]}, " if design.group else ""
             title = f"{style.plain(f'{who}row {design.frame.index[row]}', 36)}\n{title}"
@@ -113,7 +115,12 @@ def example_rows(fit: Fit) -> np.ndarray:
     chosen = []
     for third in np.array_split(rows[np.argsort(log_rate[rows], kind="stable")], min(3, len(rows))):
         by_report = third[np.argsort(design.y[third], kind="stable")]
-        chosen += [by_report[round(q * (len(third) - 1))] for q in (0.3, 0.9, 1)]
+        small, large, largest = (by_report[round(q * (len(third) - 1))] for q in (0.3, 0.9, 1))
+        y = design.y[by_report]
+        between = by_report[(design.y[small] < y) & (y < design.y[largest])]
+        if design.y[large] == design.y[largest] and between.size:  # as where they pile at a ceiling
+            large = between[between.size // 2]
+        chosen += [small, large, largest]
     return np.array(list(dict.fromkeys(chosen)))
 
 
@@ -131,10 +138,10 @@ def reported_against_true(fit: Fit, *, ax: Axes | None = None) -> Axes:
         >>> bd.plots.reported_against_true(fit).get_ylabel()
         'Reported count'
     """
-    return draw_reported_against_true(row_means(fit), ax)
+    return draw_reported_against_true(row_means(fit), reporting(fit.model), ax)
 
 
-def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
+def draw_reported_against_true(means: pd.DataFrame, noise: Regression, ax: Axes | None) -> Axes:
     """The same from a frame such as `row_means` gives."""
     ax = style.one_axes(ax, (5.2, 4.8))
     top = highest(means.filter(regex="^(reported|mean)"))
@@ -144,9 +151,9 @@ def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
     means = means[means["reported"].notna().to_numpy()]
     if len(means) > _MOST_POINTS:  # points that would be drawn on top of each other
         cells = (300 * (means[["reported", "mean"]] / top) ** 0.5).round()
-        cells["band"] = np.digitize(means["bd_rate"], BREAKS)
+        cells["band"] = np.digitize(means[noise.quantity], BREAKS)
         means = means[~cells.duplicated().to_numpy()]
-    band = np.digitize(means["bd_rate"], BREAKS)
+    band = np.digitize(means[noise.quantity], BREAKS)
     for k, present in enumerate(np.unique(band)):
         rows = means[band == present]
         look = style.series(k)
@@ -154,7 +161,7 @@ def draw_reported_against_true(means: pd.DataFrame, ax: Axes | None) -> Axes:
         handles += ax.plot(
             rows["mean"], rows["reported"], **look, zorder=5 - k, rasterized=len(means) > 2000
         )
-        labels.append(f"λ {ranges(BREAKS)[present]}")
+        labels.append(f"{noise.letter} {ranges(BREAKS)[present]}")
     root_axes(ax, top)
     ax.set(xlabel="True count (posterior mean)", ylabel="Reported count")
     style.legend(ax, handles, labels, loc="upper left", frameon=True)

@@ -13,7 +13,7 @@ from ..distributions.arguments import counts, non_negative
 from ..errors import BdpremError
 from ..families.parts import Recall, Values
 from ..families.recall.birth_death import BirthDeath
-from ..regressions import BIAS, FALSE_REPORTS
+from ..regressions import BIAS, CEILING, FALSE_REPORTS
 from . import style
 
 _MOST_POINTS = 2000
@@ -65,6 +65,7 @@ def draw_recall(panel: Axes, recall: Recall, z: int, at: Values, widest: float) 
     """How one true count is recalled, on an axis that would hold it at the `widest` rate too."""
     mean, variance = recall.moments(np.array(z), {**at, "reporting": np.array(widest)})
     top = int(max(float(mean), z) + 4 * np.sqrt(variance)) + 2
+    top = int(min(top, at.get(CEILING, top)))
     r = np.arange(0, top + 1, top // _MOST_POINTS + 1)
     style.histogram(panel, r, np.exp(recall.log_pmf(r, np.array(z), at)))
     panel.axvline(z, color=style.INK, linestyle="--", linewidth=1)

@@ -13,6 +13,7 @@ from ..analysis.fits import Fits, named
 from ..analysis.scenarios import listed
 from ..errors import BdpremError, did_you_mean
 from ..fit.fit import Fit
+from ..regressions import Regression
 from . import style
 
 
@@ -29,7 +30,8 @@ def forest(
 
     Args:
         fits: One fit, a list, or a mapping of names to fits.
-        part: "mean", "reporting", "dispersion", "bias", "false_reports" or "heaping".
+        part: "mean", "reporting", "dispersion", "bias", "false_reports", "exact_reports", "recall"
+            or "heaping".
         terms: The terms to show, in order. By default all, and then the random effects' SDs, which
             are named as in "SD(Intercept)" for the subject, and otherwise "SD(Intercept | site)".
         ratios: Show the medians of exp(coefficient) on a log axis. SDs are then left out. Terms
@@ -43,6 +45,7 @@ def forest(
     """
     every = named(fits)
     chosen = estimates.having(every, part)
+    estimates.warn_of_unlike(chosen, part)
     tables = {name: _estimates(fit, part, ratios, level) for name, fit in chosen.items()}
     known = list(dict.fromkeys(term for table in tables.values() for term in table.index))
     sds_last = sorted(known, key=lambda term: term.startswith("SD("))
@@ -70,9 +73,8 @@ def forest(
     ]
     labels = [style.plain(term) + mark for term, mark in zip(shown, marks, strict=True)]
     style.stripes(ax, labels)
-    what = estimates.PARTS[part].noun + "s"
-    measure = f"Ratio of {what}" if ratios else "Coefficient (log scale)"
-    measure = "exp(coefficient)" if any(marks) or (ratios and part == "heaping") else measure
+    kinds = [own for own, _ in estimates.alike(chosen, part)]
+    measure = _measure(kinds, ratios) if not any(marks) else "exp(coefficient)"
     ax.set_xlabel(f"{measure}, with {100 * level:g}% credible interval")
     if ratios:
         style.ratio_axis(ax)
@@ -86,6 +88,15 @@ def forest_size(terms: int, fits: int) -> tuple[float, float]:
     """A figure size, in inches, that leaves each interval room."""
     legend = 0.22 * ((fits + 1) // 2) if fits > 1 else 0
     return 6.8, min(0.8 + legend + terms * (0.14 + 0.065 * fits), 200)
+
+
+def _measure(kinds: list[Regression], ratios: bool) -> str:
+    own, *others = kinds
+    if others or not own.has_formula:
+        return "exp(coefficient)" if ratios else "Coefficient"
+    if ratios:
+        return f"{own.ratio.capitalize()} of {own.noun}s"
+    return f"Coefficient ({own.scale} scale)"
 
 
 def _mark(is_level: list[bool]) -> str:

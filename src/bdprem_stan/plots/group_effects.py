@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..analysis.effects.group_effects import group_effects as effects_table
+from ..errors import sentence_case
 from ..fit.fit import Fit
 from . import style
 
@@ -49,8 +50,9 @@ def group_effects(
         _draw(panel, rows.droplevel([0, 1, 2]).sort_values("median", kind="stable"), name)
         regression = fit.model.composition.regressions[own]
         slope = "" if term == "Intercept" else f", slope of {style.plain(term, 20)}"
-        panel.set_title(f"{regression.title.capitalize()}{slope}", fontsize="medium")
-        panel.set_xlabel(f"Ratio to a typical {style.plain(name, 14)} ({100 * level:g}% interval)")
+        panel.set_title(f"{sentence_case(regression.title)}{slope}", fontsize="medium")
+        against = f"{regression.ratio.capitalize()} to a typical {style.plain(name, 14)}"
+        panel.set_xlabel(f"{against} ({100 * level:g}% interval)")
     return axes
 
 

@@ -31,12 +31,15 @@ def draw_bands(ax: Axes, x: pd.Series, reports: pd.DataFrame, top: float) -> Any
     return ax.vlines(x.to_numpy()[at], low[at], np.minimum(high[at], top), **look)
 
 
-def root_axes(ax: Axes, top: float) -> None:
+def root_axes(ax: Axes, top: float, ceiling: int | None = None) -> None:
     """Run both axes from 0 to `top`, and draw the line on which the two counts are equal."""
+    ticks = _root_ticks(top)
+    if ceiling is not None:
+        ticks = [*(tick for tick in ticks if tick < 0.8 * ceiling), ceiling]
     ax.plot([0, top], [0, top], color=style.MUTED, linewidth=0.8, zorder=1)
     for axis, scale in ((ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)):
         scale("function", functions=(_root, _square))
-        axis.set_ticks(_root_ticks(top), [f"{tick:,}" for tick in _root_ticks(top)])
+        axis.set_ticks(ticks, [f"{tick:,}" for tick in ticks])
         axis.set_minor_locator(NullLocator())
     ax.set(xlim=(-top / 2500, top), ylim=(-top / 2500, top))
 

@@ -48,6 +48,7 @@ _STATISTICS: dict[Any, tuple[str, Callable[[float], str]]] = {
     "zeros": ("share of zeros", percent),
     "maximum": ("largest report", "{:,.0f}".format),
     "top_band": ("share in the top band", percent),
+    "at_ceiling": ("share at the ceiling", percent),
     "within_sd": ("SD within subjects", number),
     "multiples_of_five": ("share of multiples of five", percent),
     "correlation_fall": ("fall in correlation between visits", _correlation),

@@ -43,6 +43,10 @@ def in_words(design: Design) -> Iterator[str]:
         yield f"The data are {size(design)}. Of these, {have}."
         if len(y) and not banded:  # beside bands, the exact reports are no fair sample
             yield f"The reports have {_spread(y)}."
+    if (ceiling := design.rows.ceiling) is not None:
+        span = " to ".join(f"{n:,}" for n in dict.fromkeys([ceiling.min(), ceiling.max()]))
+        full = percent(np.mean((design.y == ceiling)[reported])) if reported.any() else "none"
+        yield f"The ceiling N is {span}, and {full} of the reports are at it."
     if design.record is not None:
         known = design.record >= 0
         whose = ""

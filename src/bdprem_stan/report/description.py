@@ -14,12 +14,14 @@ from ..design import Design
 from ..design.rows import SUBJECT
 from ..design.rows import Block as Effects
 from ..engines.posterior import DESIGN_EFFECTS
-from ..errors import joined
+from ..errors import joined, sentence_case
 from ..fit.fit import Fit
 from ..fit.pooling import WORST
 from . import answers, imputed
 from .blocks import EMPTY, MINUS, Block, Table, Text, number
 from .units import are_subjects, unit
+
+_RECALL = {"slope": "log b", "wild": "logit w"}
 
 
 def title(fits: Mapping[str, Fit]) -> str:
@@ -40,7 +42,7 @@ def subtitle(fits: Mapping[str, Fit]) -> str:
     first, *others = designs
     if not all(np.array_equal(first.y, each.y) or same_rows(first, each) for each in others):
         size = "different sets of rows"
-    line = f"{families}, fitted to {size}."
+    line = f"{sentence_case(families)}, fitted to {size}."
     if any(d.is_paper and np.array_equal(d.y, simulated_clear()["partners"]) for d in designs):
         line += " The data are a simulated stand-in for the CLEAR trial."
     return line
@@ -58,7 +60,8 @@ def model(fits: Mapping[str, Fit]) -> Iterator[Block]:
     alike: dict[tuple[Any, ...], list[str]] = {}
     for name in sorted(fits, key=lambda name: len(fits[name].model.design.formulas) == 1):
         design = fits[name].model.design
-        key = (design.rows_digest, *_effects_in_words(design), *design.formulas.items())
+        kind = design.rows_digest, design.spec.out_of, design.spec.recall
+        key = (*kind, *_effects_in_words(design), *design.formulas.items())
         if len(design.formulas) == 1:
             key = next((k for k in alike if k[:-1] == key and k[-1][0] == "reporting"), key)
         alike.setdefault(key, []).append(name)
@@ -70,12 +73,12 @@ def model(fits: Mapping[str, Fit]) -> Iterator[Block]:
             yield Text("; ".join(names), "heading")
         formulas = ((regressions[part], text) for part, text in design.formulas.items())
         yield Text(
-            "\n".join(f"{r.noun.capitalize()} {r.letter}:  {t}" for r, t in formulas), "code"
+            "\n".join(f"{sentence_case(r.noun)} {r.letter}:  {t}" for r, t in formulas), "code"
         )
-        if design.rows_digest != last_rows:
+        if (design.rows_digest, design.spec.out_of) != last_rows:
             yield Text(" ".join(answers.in_words(design)))
             yield from answers.bands(design)
-        last_rows = design.rows_digest
+        last_rows = design.rows_digest, design.spec.out_of
         yield Text(" ".join([*_effects_in_words(design), *_terms_in_words(design)]))
     yield from imputed.copies(fits)
 
@@ -121,10 +124,10 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
         for name, table in tables.items()
     }
     frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY).rename_axis("Parameter")
-    used = dict.fromkeys(
-        b.regression for fit in fits.values() for b in fit.model.design.rows.regressions
-    )
-    blocks = joined(f"{each.coefficients} those of log {each.letter}" for each in used)
+    used: dict[str, dict[str, None]] = {}
+    for own in (r for fit in fits.values() for r in fit.model.composition.regressions.values()):
+        used.setdefault(own.coefficients, {})[f"{own.link.name} {own.letter}"] = None
+    blocks = joined(f"{name} those of {' or '.join(scales)}" for name, scales in used.items())
     caption = (
         "Prior means (SDs), with ∞ where the tails are too heavy for one. Here "
         f"{blocks.replace('those', 'are the coefficients', 1)}."
@@ -134,6 +137,11 @@ def priors(fits: Mapping[str, Fit]) -> Iterator[Block]:
             " Each heaping[k] is the log odds of rounding a count near k to a multiple of k, "
             "against giving it as it is, and heaping[size] is their slope in the log of the count."
         )
+    terms = dict.fromkeys(
+        t for fit in fits.values() for t in fit.model.composition.recall.constants
+    )
+    for term in terms:
+        caption += f" The row recall[{term}] is {_RECALL[term]}."
     if any(fit.model.design.rows.random for fit in fits.values()):
         caption += " The rows that start with D are the random effects' variances and covariances."
     if len(fits) == 1:

@@ -12,17 +12,24 @@ import pandas as pd
 from .. import plots
 from ..analysis import scenarios
 from ..analysis.effects.contrasts import contrast
-from ..analysis.effects.estimates import having, intervals, level_terms, ratios, sd_draws
+from ..analysis.effects.estimates import (
+    alike,
+    intervals,
+    level_terms,
+    ratios,
+    regression_of,
+    sd_draws,
+)
 from ..design import Design
 from ..errors import BdpremError, joined, quietly, warn
 from ..fit.fit import Fit
 from ..formulas.bases import BASES
 from ..plots.estimates import forest_size
 from ..plots.trajectories import common_values, scenario_tables, time_and_arm
-from ..regressions import MEAN, REGRESSIONS
+from ..regressions import LOG, MEAN, REGRESSIONS, Regression
 from ..tables.columns import label
 from . import arms, doubts, support
-from .blocks import EMPTY, Block, Table, Text, estimate, of_fits, picture, probability
+from .blocks import EMPTY, Block, Table, Text, estimate, of_fits, of_some, picture, probability
 from .units import unit, units
 
 _MOST_TERMS_DRAWN = 30
@@ -32,35 +39,40 @@ _MOST_CONTRASTS = 60
 def estimates(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """A table and a forest plot for each regression."""
     for part in REGRESSIONS:
-        if families := [
-            f.model.composition for f in fits.values() if part in f.model.design.formulas
-        ]:
+        if not any(part in fit.model.design.formulas for fit in fits.values()):
+            continue
+        for regression, chosen in alike(fits, part):
+            families = [fit.model.composition for fit in chosen.values()]
             spread = all(each.is_spread(part) and not each.count.is_true for each in families)
-            title = families[0].regressions[part].title
-            yield Text(f"The {'overdispersion' if spread else title}", "heading")
-            yield from _part(fits, part)
+            yield Text(f"The {'overdispersion' if spread else regression.title}", "heading")
+            yield from _part(fits, chosen, regression)
 
 
-def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
-    chosen = having(fits, part)
-    regression = next(iter(chosen.values())).model.composition.regressions[part]
-    what = f"{regression.noun}s"
+def _part(
+    fits: Mapping[str, Fit], chosen: Mapping[str, Fit], regression: Regression
+) -> Iterator[Block]:
+    part, what = regression.part, f"{regression.noun}s"
+    heading = f"{regression.ratio.capitalize()}s of {what}"
     blocks = [block for fit in chosen.values() for block in fit.model.design.rows.effects_of(part)]
     designs = [fit.model.design for fit in chosen.values()]
     own = f"the {regression.noun} {regression.letter}{of_typical(designs, part)}"
-    level = (
-        f"{own} when every other term{', and any offset,' if regression == MEAN else ''} is zero"
-    )
+    odds = "" if regression.link == LOG else "the odds of "
+    offset = ", and any offset," if regression == MEAN and not odds else ""
+    level = f"{own} when every other term{offset} is zero"
     tables = {name: ratios(fit, part) for name, fit in chosen.items()}
     whose = f" in “{next(iter(tables))}”" if len(tables) == 1 < len(fits) else ""
     constant = all(list(table.index) == ["Intercept"] for table in tables.values())
     levels = {name: ["Intercept"] if constant else level_terms(fits[name], part) for name in tables}
-    carried = {name: cells(table.loc[levels[name]], 1) for name, table in tables.items()}
+    with np.errstate(divide="ignore"):
+        ends = {name: np.log(table.loc[levels[name]]) for name, table in tables.items()}
+    carried = {name: cells(each.apply(regression.link.inverse), 1) for name, each in ends.items()}
     tables = {name: table.drop(levels[name]) for name, table in tables.items()}
     if regression == MEAN:
-        yield from doubts.caveats(fits)
-    if regression.meaning:
-        yield Text(regression.meaning)
+        yield from doubts.caveats(chosen)
+    meanings: dict[str, list[str]] = {}
+    for name, fit in chosen.items():
+        meanings.setdefault(regression_of(fit, part).meaning, []).append(name)
+    yield from (Text(of_some(names, chosen) + text) for text, names in meanings.items() if text)
     if regression.needs_records:
         yield from _grounds(chosen, fits, part)
     if any(levels.values()):
@@ -76,21 +88,23 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
     if any(len(table) for table in tables.values()):
         intercept = any("Intercept" in table.index for table in tables.values())
         yield Text(
-            f"Each ratio multiplies {own}, for one unit of its term with the other terms held. "
-            + regression.reading
+            f"Each ratio multiplies {odds}{own}, for one unit of its term with the other terms "
+            f"held. {regression.reading}"
             + cautions(designs, part)
-            + (f" The intercept is no ratio, but {level}." if intercept else "")
+            + (f" The intercept is no ratio, but {odds}{level}." if intercept else "")
         )
-        yield ratio_table(f"Ratios of {what}{whose}", tables, "Term")
+        yield ratio_table(f"{heading}{whose}", tables, "Term")
     spreads = {name: intervals(sd_draws(fits[name], part)) for name in tables}
     if any(len(table) for table in spreads.values()):
         frame = _side_by_side({name: cells(table, 0) for name, table in spreads.items()}, "SD")
         grouped = [design for design in designs if design.rows.effects_of(part)]
-        caption = f"SDs of the random effects on the log of the {what}"
+        caption = f"SDs of the random effects on the {regression.scale} of the {what}"
         if unit(*grouped) != "subject":
             caption += f", between {units(*grouped)} where no factor is named"
         elif not any(block.factor for block in blocks):
-            caption = f"SDs of the subjects' random effects on the log of their {what}"
+            caption = (
+                f"SDs of the subjects' random effects on the {regression.scale} of their {what}"
+            )
         yield Table(f"{caption}: medians and 95% intervals.", frame.rename_axis("Effect"))
 
     no_ratios = {"Intercept"}.union(*levels.values())
@@ -98,10 +112,12 @@ def _part(fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
         dict.fromkeys(t for each in tables.values() for t in each.index if t not in no_ratios)
     )
     if shown := terms[:_MOST_TERMS_DRAWN]:
+        # With the others beside them, the fits keep their colours from one picture to the next.
+        drawn = fits if len(alike(fits, part)) == 1 else chosen
         some = f", for the first {len(shown)} of {len(terms)} terms" if shown != terms else ""
         yield picture(
-            f"Ratios of {what}{whose}{some}. Points are posterior medians.",
-            lambda axes: plots.forest(fits, part, terms=shown, ratios=True, ax=axes[0]),
+            f"{heading}{whose}{some}. Points are posterior medians.",
+            lambda axes: plots.forest(drawn, part, terms=shown, ratios=True, ax=axes[0]),
             forest_size(len(shown), len(tables)),
         )
 
@@ -128,7 +144,7 @@ def cautions(designs: list[Design], part: str) -> str:
 
 
 def _grounds(chosen: Mapping[str, Fit], fits: Mapping[str, Fit], part: str) -> Iterator[Block]:
-    """What of the bias or the false reports is assumed, and not found."""
+    """What of a regression that needs records is assumed, and not found."""
     notes: dict[str, list[str]] = {}
     for name, fit in chosen.items():
         if fit.model.design.record is None:
@@ -247,7 +263,7 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
         f"The mean count μ{of_typical(designs)}{given}. The posterior medians and 95% credible "
         "intervals are for the mean, and single counts vary about it."
     )
-    if any(REGRESSIONS[part].needs_records for design in designs for part in design.formulas):
+    if any(b.regression.needs_records for design in designs for b in design.rows.regressions):
         caption += " This is the mean of the true counts, and not of the reports."
     with quietly():
         figure = picture(

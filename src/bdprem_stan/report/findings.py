@@ -8,11 +8,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..analysis import scenarios
-from ..analysis.effects.estimates import level_terms, ratios
+from ..analysis.effects.estimates import alike, level_terms, ratios
 from ..analysis.fits import within_budget
 from ..design import Design
 from ..errors import BdpremError, joined
 from ..fit.fit import Fit
+from ..regressions import LOG, ODDS_RATIOS, Regression
 from ..tables.columns import label
 from . import arms, doubts, support
 from .blocks import Block, Table, Text, of_some
@@ -51,7 +52,9 @@ def effects(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> 
     """Each arm against the reference, or with no arm the mean's ratios; and what they assume."""
     found = [] if arm is None else list(_arms(fits, course, arm))
     if not any(isinstance(block, Table) for block in found):
-        found += _terms(fits)
+        for regression, some in alike(fits, "mean"):
+            named = "" if len(some) == len(fits) else f" in {joined(f'“{n}”' for n in some)}"
+            found += _terms(some, regression, named)
     if found:
         yield from doubts.caveats(fits)
     yield from found
@@ -146,7 +149,7 @@ def _time(designs: list[Design], course: Course | None, arm: str) -> str | None:
     return None
 
 
-def _terms(fits: Mapping[str, Fit]) -> Iterator[Block]:
+def _terms(fits: Mapping[str, Fit], regression: Regression, whose: str) -> Iterator[Block]:
     tables = {
         name: ratios(fit, "mean").drop(["Intercept", *level_terms(fit, "mean")], errors="ignore")
         for name, fit in fits.items()
@@ -158,8 +161,11 @@ def _terms(fits: Mapping[str, Fit]) -> Iterator[Block]:
     if shown := sorted(terms, key=lambda term: sizes[kinds[term]])[:_MOST_ROWS]:
         designs = [fit.model.design for fit in fits.values()]
         some = f" These are {len(shown)} of the {len(terms)} terms." if terms[_MOST_ROWS:] else ""
+        what = "mean count" if regression.link == LOG else "odds"
+        if regression.link != LOG:
+            some += f" {ODDS_RATIOS}"
         yield ratio_table(
-            f"The effects on the mean count{of_typical(designs)}, for one unit of each term",
+            f"The effects on the {what}{of_typical(designs)}{whose}, for one unit of each term",
             {name: table[table.index.isin(shown)] for name, table in tables.items()},
             "Term",
             cautions(designs, "mean") + some,
@@ -180,11 +186,12 @@ def _assumptions(fit: Fit, arm: str | None) -> Iterator[str]:
             f"The model does not allow for reporting bias, so{where} a group that only reports "
             "less would look like one that does less."
         )
-    if "false_reports" in design.formulas and not recorded.all():
-        if support.is_assumed(design, "false_reports"):
-            yield "The effects also rest on the false reports that the prior assumes."
-        else:
-            yield from support.gaps(fit, "false_reports")
+    for own in () if recorded.all() else fit.model.composition.regressions.values():
+        if own.needs_records and own.part != "bias":
+            if support.is_assumed(design, own.part):
+                yield f"The effects also rest on the {own.title} that the prior assumes."
+            else:
+                yield from support.gaps(fit, own.part)
 
 
 def _of_bias(fit: Fit, arm: str | None) -> Iterator[str]:
@@ -198,6 +205,8 @@ def _of_bias(fit: Fit, arm: str | None) -> Iterator[str]:
     else:
         yield f"{opening} the reporting bias that the model estimates."
     factors = [design.factor_name(block) for block in design.rows.effects_of("bias")]
+    if "slope" in fit.model.composition.recall.constants:
+        factors.append("the size of the count")
     if sources := dict.fromkeys(design.spec.covariates(["bias"]) + factors):
         yield f"That bias is taken to vary only with {joined(sources)}."
     elif arm is not None:

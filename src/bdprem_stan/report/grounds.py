@@ -10,7 +10,7 @@ from ..design.rows import SUBJECT
 from ..errors import first_few, joined
 from ..fit.error_share import FEW_RECORDS
 from ..fit.fit import Fit
-from ..fit.single_rows import differences_called_error
+from ..fit.single_rows import chance, differences_called_error
 from ..prior.identification import checked_rows
 from ..tables import column_names
 from . import support
@@ -31,19 +31,20 @@ def ground_of(fit: Fit) -> tuple[str, bool]:
         several = sum(len(block.terms) for block in design.rows.effects_of("mean")) > 1
         rest = ", once the random effects are allowed for" if several else ""
         return (
-            "The BDPREM calls all of a subject's variation beyond the Poisson reporting error"
-            f"{rest}. Behaviour that truly varies from visit to visit looks the same in the "
-            "reports, so the share of misreporting and the true counts rest on this assumption."
+            f"The {fit.model.composition.short} calls all of a subject's variation beyond the "
+            f"{chance(fit.model)} reporting error{rest}. Behaviour that truly varies from visit to "
+            "visit looks the same in the reports, so the share of misreporting and the true counts "
+            "rest on this assumption."
         ), True
-    poisson = "The true counts are taken to be Poisson about each row's mean."
+    law = f"The true counts are taken to be {chance(fit.model)} about each row's mean."
     if gap := _gap(design):
         return (
-            f"{poisson} {gap}, so the model may leave too little room for real differences, and "
+            f"{law} {gap}, so the model may leave too little room for real differences, and "
             'the share of misreporting can be far too large, even with records. dispersion="~ 1" '
             "(--dispersion) makes that room."
         ), False
     return (
-        f"{poisson} If behaviour varies more than that from visit to visit, the share of "
+        f"{law} If behaviour varies more than that from visit to visit, the share of "
         "misreporting can be overstated, even with records."
     ), True
 

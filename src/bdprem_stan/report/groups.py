@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import plots
 from ..analysis.effects.group_effects import group_effects
+from ..errors import sentence_case
 from ..fit.fit import Fit
 from ..model.model import redesigned
 from .blocks import Block, Text, first_having, picture
@@ -49,7 +50,8 @@ def _numbered(fit: Fit, factor: str) -> Fit:
 def _factor(fit: Fit, factor: str) -> Iterator[Block]:
     tables: dict[str, pd.DataFrame] = {}
     for (part, term), rows in group_effects(fit, factor).groupby(level=[1, 2], sort=False):
-        name = fit.model.composition.regressions[str(part)].noun.capitalize()
+        own = fit.model.composition.regressions[str(part)]
+        name = sentence_case(own.noun) + ("" if own.ratio == "ratio" else f" ({own.ratio})")
         if term != "Intercept":
             name += f", slope of {term}"
         tables[name] = rows.droplevel([0, 1, 2])
@@ -58,7 +60,7 @@ def _factor(fit: Fit, factor: str) -> Iterator[Block]:
     if count > 2 * _ENDS:
         first = pd.concat([first.head(_ENDS), first.tail(_ENDS)])
         some = f" These are the lowest and highest {_ENDS} of {count:,} levels."
-    what = f" in the {next(iter(tables)).lower()}" if len(tables) == 1 else ""
+    what = f" in the {name[0].lower()}{name[1:]}" if len(tables) == 1 else ""
     shown = {name: rows.loc[first.index] for name, rows in tables.items()}
     table = ratio_table(f"Ratios to a typical {factor}{what}", shown, factor, some)
     for column, header in (("subjects", units(fit.model.design)), ("rows", "rows")):

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..analysis.fits import within_budget
+from ..analysis.fits import summed_budget, within_budget
 from ..analysis.variation import residuals
 from ..design import Design
-from ..errors import joined
-from ..families.parts import Recall, Values
+from ..errors import joined, sentence_case
 from ..fit.error_share import FEW_RECORDS, prior_share
 from ..fit.fit import Fit
-from ..fit.predictors import fitted, row_blocks
+from ..fit.predictors import fitted
+from ..fit.true_counts import reporting
 from ..plots.counts import draw_reported_against_true, example_rows
-from ..plots.distributions import draw_recall
-from . import support
+from ..regressions import Regression
+from . import recall, support
 from .blocks import Block, Table, Text, number, percent, picture
 from .grounds import untrusted
 from .units import are_subjects, counted, unit
@@ -31,7 +31,7 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     if name is None:
         return
     fit, used = fits[name], within_budget(fits[name], CELLS, 40)
-    design, thinned = fit.model.design, thinning({name: fit}, {name: used})
+    design = fit.model.design
     if len(fits) > 1:
         yield Text(f"This section is from the fit “{name}”.")
     if reason := untrusted(fit):
@@ -40,11 +40,13 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
         yield Text(_assumptions(fit), "note")
     if split := prior_share(fit):
         yield Text(split.sentence, "note")
-    yield from _recall(used, thinned)
+    yield from recall.account(fit, used, thinning({name: fit}, {name: used}))
+    used, noise = within_budget(fit, summed_budget(fit, CELLS), 40), reporting(fit.model)
+    thinned = thinning({name: fit}, {name: used})
     means, banded = residuals.row_means(used), fit.model.composition.recording.banded
     if not banded and design.exact.any():  # beside bands, the exact reports are no fair sample
         some = " Rows with no report are left out." if not design.exact.all() else ""
-        yield _residual_table(means, design.row_weights, some + thinned)
+        yield _residual_table(means, fit, some + thinned)
     caption = (
         "Each report against the posterior mean of its true count, on square-root axes. Points "
         "above the line are taken to be over-reported, and those below it under-reported."
@@ -53,7 +55,9 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
         caption += " A band is a vertical line."
     if design.record is not None:
         caption += " Where there is a record, it is the true count."
-    yield picture(caption, lambda axes: draw_reported_against_true(means, axes[0]), (4.4, 3.6))
+    yield picture(
+        caption, lambda axes: draw_reported_against_true(means, noise, axes[0]), (4.4, 3.6)
+    )
     if design.reports.unknown.size:
         among = "the rows" if design.record is None else "the rows with no record"
         beside = "the report Y"
@@ -62,8 +66,8 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
             beside += ", where those reports are exact" if banded else ""
         yield picture(
             f"Posteriors of some true counts Z, beside {beside}. They are a small, a large and the "
-            f"largest report from each third of {among}, taken in order of λ. Each λ shown is a "
-            "posterior median.",
+            f"largest report from each third of {among}, taken in order of {noise.letter}. Each "
+            f"{noise.letter} shown is a posterior median.",
             lambda axes: plots.true_counts(fit, identifiers=identifiers, ax=axes),
             (2.4, 2.0 if banded else 1.6),
             count=len(example_rows(fit)),
@@ -105,78 +109,30 @@ def _assumptions(fit: Fit) -> str:
     )
 
 
-def _recall(fit: Fit, thinned: str) -> Iterator[Block]:
-    """How a count is recalled in the median row, in words and as a picture."""
-    family, design = fit.model.composition, fit.model.design
-    found = {each.part: _over_rows(fit, each.part) for each in family.recall.regressions}
-    low, middle, high = found.pop("reporting")
-    others = {part: ends[1] for part, ends in found.items()}
-    shown = [low if 1.1 * low < middle else middle, middle, high if high > 1.1 * middle else middle]
-    rates = list(dict.fromkeys(float(f"{rate:.2g}") for rate in shown))
-    z = max(int(np.quantile(np.maximum(design.y, design.reports.record), 0.75)), 2)
-    mean, variance = family.recall.moments(np.array(z), others | {"reporting": middle})
-    rate = family.regressions["reporting"]
-    spread = f", and it runs from {number(low, 2)} to {number(high, 2)} over the middle 80% of rows"
-    medians = [f"{family.regressions[part].noun} ({number(x, 2)})" for part, x in others.items()]
-    average = f" as {number(float(mean), 2)} on average," if others else ""
-    before = ", before any rounding" if family.recording.multiples else ""
-    yield Text(
-        f"The median row has a {rate.title} of {number(middle, 2)}"
-        + (spread if len(rates) > 1 else "")
-        + f". At the median {joined([rate.noun, *medians])}, a true count of {z:,} is reported"
-        f"{average} with an SD of {number(np.sqrt(variance), 2)}{before}. These are posterior "
-        f"medians, of figures computed in each draw.{thinned}"
-    )
-    yield picture(
-        f"How a true count of {z:,} (dashed) would be reported{before}, at "
-        + (f"low to high {rate.noun}s among these rows" if len(rates) > 1 else f"this {rate.noun}")
-        + (f" and the median {joined(medians)}." if medians else "."),
-        lambda axes: _reports_of(family.recall, z, rates, others, axes),
-        (2.4, 1.7) if len(rates) > 1 else (3.6, 2.1),
-        count=len(rates),
-        columns=3,
-    )
-
-
-def _over_rows(fit: Fit, part: str) -> np.ndarray:
-    """The posterior medians of the 10th, 50th and 90th percentiles of a quantity over the rows.
-
-    They are taken draw by draw. The rows' own estimates are shrunken, and spread too little.
-    """
-    design = fit.model.design
-    blocks = row_blocks(len(design.y), fit.posterior.size)
-    values = np.concatenate([fitted(fit.model, fit.posterior, b)[part] for b in blocks], axis=-1)
-    return np.median(np.quantile(values, [0.1, 0.5, 0.9], axis=-1), axis=(1, 2))
-
-
-def _reports_of(
-    recall: Recall, z: int, rates: list[float], others: Values, axes: np.ndarray
-) -> None:
-    for k, (panel, rate) in enumerate(zip(axes, rates, strict=True)):
-        draw_recall(panel, recall, z, {**others, "reporting": np.array(rate)}, max(rates))
-        panel.set(xlabel="Reported count", ylabel="" if k else "Probability")
-
-
-def _residual_table(means: pd.DataFrame, weights: np.ndarray, more: str) -> Table:
-    table = residuals.decompose(means, weights)
+def _residual_table(means: pd.DataFrame, fit: Fit, more: str) -> Table:
+    table, noise = residuals.decompose(means, fit.model), reporting(fit.model)
     table = table[table["rows"] > 0]
     cells = {"Rows": table["rows"].map("{:,}".format), "MRSE": table["mrse"].map(number)}
     headers = ("Measurement error", "Sampling error", "Cross product")
     for header, part in zip(headers, residuals.PARTS, strict=True):
         cells[header] = table[part].map(number) + " (" + table[f"{part}_share"].map(percent) + ")"
     caption = (
-        "The mean residual squared error (MRSE) of the reports about μ, by the row's rate. "
-        "Measurement error is that of the reports about the true counts, and sampling error that "
-        "of the true counts about μ, all at their posterior means, as is the rate. Brackets hold "
-        "shares of the MRSE."
+        "The mean residual squared error (MRSE) of the reports about the mean count μ, by the "
+        f"row's {noise.noun}. Measurement error is that of the reports about the true counts, and "
+        "sampling error that of the true counts about μ, all at their posterior means, as is the "
+        f"{noise.noun}. Brackets hold shares of the MRSE."
     )
     if count := means["by_median"].sum():
         caption += f" In {count:,} of the rows a median stands in for a mean that a few draws rule."
-    return Table(caption + more, pd.DataFrame(cells).rename_axis("Rate λ"))
+    return Table(caption + more, pd.DataFrame(cells).rename_axis(_heading(noise)))
+
+
+def _heading(regression: Regression) -> str:
+    return f"{sentence_case(regression.noun)} {regression.letter}"
 
 
 def _largest_corrections(fit: Fit, means: pd.DataFrame, more: str) -> Table:
-    design = fit.model.design
+    design, noise = fit.model.design, reporting(fit.model)
     at = np.argsort(-np.abs(means["reported"] - means["mean"]).to_numpy(), kind="stable")[:10]
     at = at[design.exact[at]]
     rows = means.iloc[at]
@@ -188,12 +144,12 @@ def _largest_corrections(fit: Fit, means: pd.DataFrame, more: str) -> Table:
     cells["True count"] = [number(value) for value in rows["mean"]]
     values = fitted(fit.model, fit.posterior, at)
     mu = fit.model.composition.count.mean(values)
-    for header, draws in (("Mean μ", mu), ("Rate λ", values["reporting"])):
+    for header, draws in (("Mean μ", mu), (_heading(noise), values["reporting"])):
         cells[header] = [number(value) for value in np.median(draws, axis=(0, 1))]
     frame = pd.DataFrame(cells, pd.Index([str(each) for each in rows.index], name="Row"))
     caption = (
         "The reports furthest from their true counts' posterior means, with the posterior medians "
-        "of μ and λ."
+        f"of μ and {noise.letter}."
     )
     if fit.model.composition.recording.banded:
         caption += " Bands are left out."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import plots
 from ..analysis.checks.held_out import TrueCountCheck, check_true_counts
-from ..errors import BdpremError, quietly, warn
+from ..errors import BdpremError, joined, quietly, warn
 from ..fit.fit import Fit
 from .blocks import Block, Opening, Table, Text, alarm, first_having, number, percent, picture
 from .notices import anonymous
@@ -58,6 +58,20 @@ def checked(
         yield from _account(found, whose, identifiers)
 
 
+def _beside_a_line(check: TrueCountCheck) -> str:
+    text = (
+        "Intervals with whole-number ends hold more than their level. With ties split at random, "
+        f"the 50%, 80% and 95% intervals cover {joined(map(percent, check.coverages))}."
+    )
+    if check.log_errors.isna().any():
+        return text
+    ours, line, raw = map(number, check.log_errors)
+    return (
+        f"{text} In log(1 + count), the model's root mean squared error is {ours}. That of a "
+        f"straight line fitted to the other records is {line}, and that of the reports {raw}."
+    )
+
+
 def _account(check: TrueCountCheck, whose: str, identifiers: bool) -> Iterator[Block]:
     from scipy.stats import binom
 
@@ -85,6 +99,7 @@ def _account(check: TrueCountCheck, whose: str, identifiers: bool) -> Iterator[B
         "without each group's records, and the true counts that it then gave are set against "
         "them. The check speaks for rows like those with a record."
     )
+    yield Text(_beside_a_line(check))
     for warning in check.warnings:
         warn(warning)
         shown = warning if identifiers else anonymous(warning)

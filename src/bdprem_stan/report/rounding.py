@@ -23,6 +23,8 @@ def _account(fit: Fit, whose: str) -> Iterator[Block]:
     design = fit.model.design
     # Counts far beyond the reports would show only the prior.
     counts = [count for count in USUAL_COUNTS if count <= design.y.max()] or USUAL_COUNTS[:1]
+    if design.rows.ceiling is not None:
+        counts = [min(count, design.rows.ceiling.max()) for count in counts]
     table = rounding_table(fit, counts).dropna().reset_index()
     cells = {
         "Rounding": table["rounding"],

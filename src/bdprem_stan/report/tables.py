@@ -29,6 +29,7 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
     """
     from ..analysis.effects import estimates
     from ..analysis.variation import residuals
+    from ..fit.true_counts import reporting
 
     design = fit.model.design
     ratios = {b.name: estimates.ratios(fit, b.regression.part) for b in design.rows.regressions}
@@ -38,12 +39,12 @@ def write_tables(fit: Fit, folder: str | os.PathLike[str]) -> list[Path]:
         "prior": fit.model.prior.table().rename_axis("parameter"),
     }
     if fit.model.composition.recall.errs:
-        counts = fit.true_counts()
+        counts, averaged = fit.true_counts(), ["mean", "mu", reporting(fit.model).quantity]
         # Exact means of Z match the report's to the digit, but take a second pass over the draws.
-        again = len(counts) <= _FEW_ROWS or counts[["mean", "mu", "bd_rate"]].isna().any(axis=None)
+        again = len(counts) <= _FEW_ROWS or counts[averaged].isna().any(axis=None)
         if not fit.model.composition.recording.banded:
             means = residuals.row_means(fit) if again else counts
-            tables["residuals"] = residuals.decompose(means, design.row_weights)
+            tables["residuals"] = residuals.decompose(means, fit.model)
         for place, name in enumerate(design.spec.identifiers):
             counts.insert(place, name, design.frame[name].array, allow_duplicates=True)
         tables["true_counts"] = counts.rename_axis([name or "row" for name in counts.index.names])

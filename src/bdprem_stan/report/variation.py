@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ..analysis.fits import within_budget
-from ..analysis.variation.variance import source_draws
+from ..analysis.fits import summed_budget, within_budget
+from ..analysis.variation.variance import for_variances, source_draws
 from ..errors import joined
 from ..fit.fit import Fit
 from .blocks import EMPTY, Block, Opening, Table, Text, number, of_fits, share
@@ -20,8 +20,9 @@ CELLS = 3_200_000
 _MISREPORTING = "All misreporting"
 _FAR_BEYOND = 20  # times the variance of the reports
 _SCATTER = (
-    "This counts how reports scatter about m times the true count, which they do even if events "
-    "are only left out at random. It does not count the shift of their average by m."
+    "This counts how the reports of one true count scatter about their average, as they do even if "
+    "events are only left out at random. It does not count the gap between that average and the "
+    "truth."
 )
 
 Variances = dict[tuple[int, str], np.ndarray]
@@ -29,7 +30,10 @@ Variances = dict[tuple[int, str], np.ndarray]
 
 def variation(fits: Mapping[str, Fit]) -> Iterator[Block]:
     """The shares of the variance, and what they rest on."""
-    used = {name: within_budget(fit, CELLS, 200) for name, fit in fits.items()}
+    used = {
+        name: for_variances(within_budget(fit, summed_budget(fit, CELLS), 200))
+        for name, fit in fits.items()
+    }
     variances = {name: _variances(fit) for name, fit in used.items()}
     cells = {name: _shares(each) for name, each in variances.items()}
     frame = pd.concat(cells, axis=1, sort=False).fillna(EMPTY)

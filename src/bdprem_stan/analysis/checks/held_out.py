@@ -14,7 +14,7 @@ from ...design import Design
 from ...design.grouping import find_factor
 from ...design.rows import SUBJECT
 from ...engines.settings import Sampling, Settings
-from ...errors import BdpremError, first_few, quietly, warn
+from ...errors import BdpremError, first_few, joined, quietly, warn
 from ...fit import diagnostics, true_counts
 from ...fit.fit import Fit
 from ...fit.intervals import tails
@@ -25,6 +25,7 @@ from ..evidence.refit import settings_like
 from ..variation.residuals import require_true_counts
 
 _CHAINS, _DRAWS = 2, 500
+_LEVELS = 0.5, 0.8, 0.95
 _LARGEST_R_HAT = 1.05  # enough for averages over many rows
 
 
@@ -37,8 +38,11 @@ class TrueCountCheck:
             `Fit.true_counts`, the `raw` estimate that the report gives, the model's `estimate`
             with `lower` and `upper`, and whether that interval `covered` the record. `raw` is the
             report, or the middle of its band, and NaN for an open band or no report. `estimate`
-            is the posterior mean, or the median where a few extreme draws rule the mean. Under
-            a survey design each row has its `weight`, which the coverage and the errors use.
+            is the posterior mean, or the median where a few extreme draws rule the mean. `rank` is
+            the chance that the true count is below the record, with ties split at random.
+            `log_estimate` is the posterior mean of log(1 + Z), and `log_line` is the same from a
+            straight line in log(1 + `raw`), fitted to the records of the other folds.
+            Under a survey design each row has its `weight`, which the coverage and the errors use.
         level: The intervals' probability.
         by: The grouping factor whose levels were held out, or "row".
         warnings: The reasons to doubt the check, in the words they were warned of.
@@ -53,6 +57,28 @@ class TrueCountCheck:
     def coverage(self) -> float:
         """The share of all the records held out that lie within their intervals."""
         return _average(self.table, self.table["covered"])
+
+    @property
+    def coverages(self) -> pd.Series:
+        """The shares within the 50, 80 and 95% intervals, with ties split at random.
+
+        Intervals with whole-number ends hold more than their level, and these hold just that.
+        """
+        from_middle = (self.table["rank"] - 0.5).abs()
+        shares = {level: _average(self.table, from_middle <= level / 2) for level in _LEVELS}
+        return pd.Series(shares, name="coverage").rename_axis("level")
+
+    @property
+    def log_errors(self) -> pd.Series:
+        """The root mean squared error in log(1 + Z) of the "model", a "line" and the "reports".
+
+        All are judged on the rows that the line can be used for, and are NaN if there are none.
+        """
+        rows = self.table[self.table["log_line"].notna().to_numpy()]
+        found = rows["log_estimate"], rows["log_line"], np.log1p(rows["raw"])
+        squares = ((each - np.log1p(rows["record"])) ** 2 for each in found)
+        errors = [_average(rows, each) ** 0.5 if len(rows) else np.nan for each in squares]
+        return pd.Series(errors, ["model", "line", "reports"], name="log_error")
 
     def summary(self) -> pd.DataFrame:
         """The `rows`, `coverage`, `mean_error`, `mae` and `rmse` of the "model" and the "reports".
@@ -82,7 +108,14 @@ class TrueCountCheck:
             f"{len(self.table):,} records held out by {self.by}, in {self.table['fold'].nunique()} "
             f"folds. The {100 * self.level:g}% intervals cover {self.coverage:.1%} of them.",
             self.summary().to_string(float_format="{:#.3g}".format, na_rep="-"),
+            "With ties split at random, the 50, 80 and 95% intervals cover "
+            f"{joined(map('{:.0%}'.format, self.coverages))}.",
         ]
+        if self.log_errors.notna().all():
+            lines.append(
+                "The root mean squared error in log(1 + count) is {:.3f} for the model, {:.3f} for "
+                "a fitted line and {:.3f} for the reports.".format(*self.log_errors)
+            )
         if (self.table["raw"].notna() & self.table["reported"].isna()).any():
             lines.append("A report in a band is judged by the band's middle.")
         return "\n".join([*lines, *(f"Warning: {each}" for each in self.warnings)])
@@ -116,7 +149,8 @@ def check_true_counts(
             `seed` also deals the folds.
 
     Returns:
-        The check, with its `.coverage`, its `.summary()` and its `.table` of rows.
+        The check, with its `.coverage`, its `.coverages` at three levels, its `.log_errors` beside
+        a fitted line's, its `.summary()` and its `.table` of rows.
 
     Examples:
         >>> some = epil.assign(diary=epil["y"].where(epil["subject"] <= 8)).head(48)
@@ -140,16 +174,19 @@ def check_true_counts(
     key = SUBJECT if by is None else design.spec.key(str(name))
     settings = _settings(fit, sampling)
     seed = Settings.from_keywords(settings).seed
-    fold, notices = _folds(model, key, name or "row", folds, np.random.default_rng([seed, 2]))
+    rng = np.random.default_rng([seed, 2])
+    fold, notices = _folds(model, key, name or "row", folds, rng)
     for notice in notices:
         warn(notice)
 
-    estimates, unsettled = np.zeros((3, len(fold))), []
+    estimates, unsettled = np.zeros((6, len(fold))), []
     for k in np.unique(fold[fold > 0]):
         with quietly():
             refit = sample(redesigned(model, partial(_hiding, hidden=fold == k)), **settings)
         rows = np.flatnonzero(fold == k)
-        estimates[:, rows] = true_counts.estimates(refit.model, refit.posterior, rows, seed, level)
+        estimates[:, rows] = true_counts.estimates(
+            refit.model, refit.posterior, rows, design.record[rows], seed, level
+        )
         mixed = (refit.summary()["r_hat"] <= _LARGEST_R_HAT).all()
         if not mixed or diagnostics.is_unsound(refit.posterior, refit.provenance):
             unsettled.append(k)
@@ -159,7 +196,9 @@ def check_true_counts(
             f"{first_few(unsettled)}, so the check is rough. Try draws=2000, or adapt_delta=0.95."
         )
         warn(notices[-1])
-    return TrueCountCheck(_table(design, fold, *estimates), level, name or "row", tuple(notices))
+    return TrueCountCheck(
+        _table(design, fold, estimates, rng), level, name or "row", tuple(notices)
+    )
 
 
 def _settings(fit: Fit, changed: Sampling) -> dict[str, Any]:
@@ -230,20 +269,37 @@ def _shared_records(design: Design, key: str, name: str) -> list[str]:
 
 
 def _table(
-    design: Design, fold: np.ndarray, estimate: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    design: Design, fold: np.ndarray, estimates: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
+    estimate, lower, upper, log_estimate, below, no_higher = estimates
     record, middle = design.reports.record, (design.y + design.upper) / 2
+    raw = np.where(np.isfinite(middle), middle, np.nan)
     columns = {
         "fold": fold,
         "record": record,
         "reported": true_counts.exact_reports(design),
         **true_counts.band_ends(design),
-        "raw": np.where(np.isfinite(middle), middle, np.nan),
+        "raw": raw,
         "estimate": estimate,
         "lower": lower.astype(np.int64),
         "upper": upper.astype(np.int64),
         "covered": (lower <= record) & (record <= upper),
+        "rank": rng.uniform(below, no_higher),
+        "log_estimate": log_estimate,
+        "log_line": _line(design, raw, fold),
     }
     if design.survey:
         columns["weight"] = design.row_weights
     return pd.DataFrame(columns, design.frame.index)[fold > 0]
+
+
+def _line(design: Design, raw: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """log(1 + Z) by least squares on log(1 + raw), from the records that each refit was shown."""
+    x, found = np.log1p(raw), np.full(len(raw), np.nan)
+    record, roots = design.reports.record, np.sqrt(design.row_weights)
+    for k in np.unique(fold[fold > 0]):
+        shown = (fold != k) & (record >= 0) & ~np.isnan(raw)
+        if np.unique(x[shown]).size > 1:
+            line = np.polyfit(x[shown], np.log1p(record[shown]), 1, w=roots[shown])
+            found[fold == k] = np.polyval(line, x[fold == k])
+    return found

@@ -15,7 +15,7 @@ from ...fit.fit import Fit
 from ...model.model import Model
 from ...regressions import DISPERSION
 from ...runtime import one_blas_thread
-from ..fits import require_fit
+from ..fits import require_fit, summed_budget
 from .heaps import LARGEST, advised
 from .replicates import Writer, observed, simulated
 
@@ -46,7 +46,7 @@ def misfits(fit: Fit) -> list[str]:
 def _evidence(fit: Fit) -> Evidence:
     design, family = fit.model.design, fit.model.composition
     given, seen = design.reports.reported, observed(design)
-    wanted = int(np.clip(_CELLS // len(design.y), _FEWEST, _MOST))
+    wanted = int(np.clip(summed_budget(fit, _CELLS) // len(design.y), _FEWEST, _MOST))
     tally, rng = _tally(*seen), generator(fit.provenance["seed"])
     write, weights = Writer(design, rng), design.row_weights[given]
     total, excess = tally.copy(), []  # with the data's own, so that no count seen is impossible

@@ -78,7 +78,8 @@ def predictive_checks(
     subject's reports about their own mean. With heaping, or at least 50 exact reports of five or
     more, `multiples_of_five` is the share of reports that are 5, 10, 15 and so on. If ten subjects
     have three visits or more, `correlation_fall` is the correlation of log(1 + report) between
-    successive visits, less that between visits further apart.
+    successive visits, less that between visits further apart. Under a ceiling, `at_ceiling` is the
+    share of reports that reach it, and the maximum is left out once any report does.
 
     Replicates are rounded as the model says, and put in each row's bands. A band then counts as
     its lower end, and `top_band`, the share in a band with no upper end, replaces the maximum.
@@ -239,13 +240,20 @@ def _groups(columns: list[pd.Series]) -> dict[tuple[Any, ...], np.ndarray]:
 
 def _answers(design: Design, largest: int) -> np.ndarray:
     """In order, the counts and bands from 0 to `largest` that can be given, and then the rest."""
-    counts = np.arange(largest + 1)
+    most = np.inf if design.rows.ceiling is None else design.rows.ceiling.max()
+    counts = np.arange(int(min(largest, most)) + 1)
     if design.schemes is None:
-        return np.vstack([np.column_stack([counts, counts]), (largest + 1, np.inf)])
+        return np.vstack(
+            [np.column_stack([counts, counts]), *_rest(largest + 1, most)], dtype=float
+        )
     used = replace(design.schemes, of_row=np.unique(design.schemes.of_row))
     low, high = used.apply(np.repeat(counts[:, None], len(used.of_row), axis=1))
-    rest = float(high[-1].min()) + 1
-    return np.array(distinct(low, high) + ([(rest, np.inf)] if rest < np.inf else []), dtype=float)
+    return np.array(distinct(low, high) + _rest(float(high[-1].min()) + 1, most), dtype=float)
+
+
+def _rest(first: float, most: float) -> list[Any]:
+    """The band of all counts from the first on, if there can be any."""
+    return [(first, np.inf)] if first < most + 1 else []
 
 
 def _key(low: np.ndarray, high: np.ndarray) -> np.ndarray:

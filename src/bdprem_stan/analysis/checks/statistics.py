@@ -43,8 +43,11 @@ def measures(design: Design, rows: np.ndarray, times: np.ndarray | None) -> dict
         found["zeros"] = lambda _, high: average(high == 0)
     if np.isinf(design.upper[design.reports.reported]).any():
         found["top_band"] = lambda _, high: average(np.isinf(high))
-    else:
+    elif design.rows.ceiling is None or (high < design.rows.ceiling[rows]).all():
         found["maximum"] = lambda low, _: low.max(axis=1)
+    if design.rows.ceiling is not None and "top_band" not in found:
+        ceiling = design.rows.ceiling[rows]
+        found["at_ceiling"] = lambda _, high: average(high >= ceiling)
     if len(np.unique(subject)) < len(rows):
         found["within_sd"] = _within_sd(subject, weights)
     if np.sum((low == high) & (low >= 5)) >= (1 if design.spec.heaping else _ENOUGH_TO_HEAP):

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...errors import BdpremError, require_choice
+from ...errors import BdpremError, joined, require_choice, warn
 from ...fit.fit import Fit
 from ...fit.intervals import describe, tails
 from ...prior.centring import centring
-from ...regressions import COEFFICIENTS
+from ...regressions import COEFFICIENTS, Regression
 from ..fits import Fits, named
 
 PARTS = {each.part: each for each in COEFFICIENTS.values()}
@@ -20,16 +20,19 @@ def estimates_table(fits: Fits, part: str = "mean") -> pd.DataFrame:
 
     The columns have three levels, such as ("posterior", name, "sd"). A cell is empty where a fit
     lacks the parameter, or where its prior is given by exact cases and has no stated moments.
+    Coefficients are log odds for the mean under a ceiling and for exact reports, and else logs.
 
     Args:
         fits: One fit, a list, or a mapping of names to fits.
-        part: "mean", "reporting", "dispersion", "bias", "false_reports" or "heaping".
+        part: "mean", "reporting", "dispersion", "bias", "false_reports", "exact_reports", "recall"
+            or "heaping".
 
     Examples:
         >>> list(bd.estimates_table(fit).index)
         ['alpha[Intercept]', 'alpha[trt[progabide]]', 'alpha[lbase]', 'D_beta']
     """
     chosen, own = having(fits, part), PARTS[part]
+    warn_of_unlike(chosen, part)
     posteriors, priors = {}, {}
     for name, fit in chosen.items():
         moments = describe(fit.parameter_draws())
@@ -50,6 +53,33 @@ def having(fits: Fits, part: str) -> dict[str, Fit]:
         return chosen
     title = next(iter(every.values())).model.composition.title
     raise BdpremError(f"The {title} has no {part} part. Give a fit of a model that has one.")
+
+
+def regression_of(fit: Fit, part: str) -> Regression:
+    """A regression, with the link and the words that it has in this fit."""
+    return fit.model.composition.regressions.get(part, PARTS[part])
+
+
+def alike(fits: Fits, part: str) -> list[tuple[Regression, dict[str, Fit]]]:
+    """The fits that have this part, in groups within which its coefficients measure one thing."""
+    groups: dict[tuple[str, str], tuple[Regression, dict[str, Fit]]] = {}
+    for name, fit in having(fits, part).items():
+        own = regression_of(fit, part)
+        groups.setdefault((own.scale, own.title), (own, {}))[1][name] = fit
+    return list(groups.values())
+
+
+def warn_of_unlike(fits: Fits, part: str) -> None:
+    """Give a notice if coefficients that are set side by side measure different things."""
+    if len(groups := alike(fits, part)) > 1:
+        kinds = "; and ".join(
+            f"the {own.scale} of the {own.title} in {joined(map(repr, some))}"
+            for own, some in groups
+        )
+        warn(
+            f"These coefficients cannot be compared, since they are of {kinds}. contrast and "
+            "predict give counts for every model."
+        )
 
 
 def coefficient_draws(fit: Fit, part: str) -> pd.DataFrame:
@@ -82,7 +112,7 @@ def intervals(draws: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
 def level_terms(fit: Fit, part: str) -> list[str]:
     """The terms that stand in for a missing intercept, as the arms do in `0 + arm`.
 
-    They add up to 1 in every row, so exp(coefficient) is a mean or a rate, and not a ratio.
+    They add up to 1 in every row, so exp(coefficient) is a mean, a rate or odds, and no ratio.
     """
     centred = centring(fit.model.design, PARTS[part].coefficients)
     levels = [term for term, weight in zip(centred.terms, centred.level, strict=True) if weight]

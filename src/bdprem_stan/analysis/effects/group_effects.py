@@ -10,7 +10,7 @@ from ...design.grouping import find_factor
 from ...design.rows import SUBJECT, Block
 from ...errors import BdpremError, require_choice
 from ...fit.fit import Fit
-from ...regressions import REGRESSIONS
+from ...regressions import REGRESSIONS, as_used
 from ..fits import require_fit
 from .estimates import ratio_table
 
@@ -22,7 +22,7 @@ def group_effects(
 
     An intercept's ratio multiplies the level's mean, rate or bias where the covariates of any
     random slopes are zero. A slope's multiplies the ratio for one unit of its covariate. Levels
-    with few rows are drawn towards 1.
+    with few rows are drawn towards 1. Under a ceiling, the mean's ratios are odds ratios.
 
     Args:
         fit: A fit with random effects.
@@ -65,7 +65,8 @@ def _blocks(design: Design, factor: str | None, part: str | None) -> list[Block]
     blocks, where = design.rows.random, ""
     if part is not None:
         require_choice("part", part, [name for name, each in REGRESSIONS.items() if each.effects])
-        blocks, where = design.rows.effects_of(part), f" in the {REGRESSIONS[part].noun}"
+        own = as_used(part, design.rows.ceiling is not None, design.spec.recall)
+        blocks, where = design.rows.effects_of(part), f" in the {own.noun}"
     if factor is None:
         blocks = [block for block in blocks if block.factor != SUBJECT] or blocks
     else:

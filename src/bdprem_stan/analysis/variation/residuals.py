@@ -12,7 +12,8 @@ from ...errors import BdpremError, warn
 from ...fit.fit import Fit
 from ...fit.intervals import stable_mean
 from ...fit.predictors import fitted, row_blocks
-from ...fit.true_counts import band_ends, exact_reports
+from ...fit.true_counts import band_ends, exact_reports, reporting
+from ...model.model import Model
 from ...runtime import one_blas_thread
 from ..fits import require_fit
 
@@ -28,7 +29,8 @@ def decompose_residuals(fit: Fit, *, breaks: Sequence[float] = BREAKS) -> pd.Dat
     also comes as a share of `mrse`. `breaks` cut the rows by the posterior mean of their rate.
     Where a few extreme draws rule a row's mean, its median stands in, with a notice. A row
     whose report is a band, or that has none, is left out with a notice. Any bias, false report or
-    rounding is part of `measurement`, and any natural dispersion is part of `sampling`.
+    rounding is part of `measurement`, and any natural dispersion is part of `sampling`. For
+    estimated counts, the error's SD takes the rate's place. mu is the mean count in every model.
 
     Args:
         fit: A fit of the BDPREM.
@@ -54,9 +56,9 @@ def decompose_residuals(fit: Fit, *, breaks: Sequence[float] = BREAKS) -> pd.Dat
     if count := means["by_median"][exact].sum():
         warn(
             f"In {count:,} of {exact.sum():,} rows a few extreme draws rule the posterior mean of "
-            "the rate or of mu, so the table uses the median there."
+            f"the {reporting(fit.model).noun} or of mu, so the table uses the median there."
         )
-    return decompose(means, fit.model.design.row_weights, cuts)
+    return decompose(means, fit.model, cuts)
 
 
 def require_true_counts(fit: Fit) -> None:
@@ -90,18 +92,17 @@ def row_means(fit: Fit) -> pd.DataFrame:
                 mean[unstable] = np.median(draws[..., unstable], axis=(0, 1))
             means[block, k] = mean
             by_median[block] |= unstable
-    return pd.DataFrame(means, design.frame.index, ["mean", "mu", "bd_rate"]).assign(
+    names = ["mean", "mu", reporting(fit.model).quantity]
+    return pd.DataFrame(means, design.frame.index, names).assign(
         reported=exact_reports(design), by_median=by_median, **band_ends(design)
     )
 
 
-def decompose(
-    means: pd.DataFrame, weights: np.ndarray, breaks: Sequence[float] = BREAKS
-) -> pd.DataFrame:
+def decompose(means: pd.DataFrame, model: Model, breaks: Sequence[float] = BREAKS) -> pd.DataFrame:
     """Table 4 from a frame such as `row_means` gives, over its exact reports."""
     exact = means["reported"].notna().to_numpy()
-    means, weights = means[exact], weights[exact]
-    y, z, mu, rate = (means[name].to_numpy() for name in ("reported", "mean", "mu", "bd_rate"))
+    means, weights, noise = means[exact], model.design.row_weights[exact], reporting(model)
+    y, z, mu, rate = (means[name].to_numpy() for name in ("reported", "mean", "mu", noise.quantity))
     squares = pd.DataFrame(
         np.column_stack([(y - mu) ** 2, (y - z) ** 2, (z - mu) ** 2, 2 * (y - z) * (z - mu)]),
         columns=["mrse", *PARTS],
@@ -114,7 +115,7 @@ def decompose(
     table.insert(0, "rows", np.bincount(band, minlength=len(table)))
     for part in PARTS:
         table[f"{part}_share"] = table[part] / table["mrse"]
-    return table.set_axis(pd.Index(ranges(breaks), name="bd_rate"))
+    return table.set_axis(pd.Index(ranges(breaks), name=noise.quantity))
 
 
 def ranges(breaks: Sequence[float]) -> list[str]:

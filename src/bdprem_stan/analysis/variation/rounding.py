@@ -25,7 +25,8 @@ def rounding_table(
 
     Args:
         fit: A fit with `heaping`.
-        counts: The counts recalled.
+        counts: The counts recalled. Under a ceiling, none may be above it, and the usual ones
+            stop there. If it differs by row, the table is for the rows with the largest.
         level: The probability of the equal-tailed interval.
 
     Returns:
@@ -49,9 +50,15 @@ def rounding_table(
     if recalled.ndim != 1 or not recalled.size:
         raise BdpremError("counts must be one or more whole numbers, such as (8, 23, 60).")
     heaping = list(np.moveaxis(fit.posterior[HEAPING.coefficients], -1, 0))
+    if (ceiling := fit.model.design.rows.ceiling) is not None:
+        top = ceiling.max()
+        if counts is not USUAL_COUNTS and recalled.max() > top:
+            raise BdpremError(f"counts has {recalled.max()}, which is above the ceiling of {top}.")
+        recalled = np.minimum(recalled, top)
     ways, rows = ["none", *(f"nearest {k}" for k in multiples)], {}
     for r in pd.unique(recalled):
         chances, written = rounding.chances(r, multiples, heaping), rounding.written(r, multiples)
+        written = written if ceiling is None else np.minimum(written, top)
         for way, k, chance, y in zip(ways, (0, *multiples), chances, written, strict=True):
             if 2 * r >= k:
                 rows[r, way] = {"written": y, **describe(chance, level)}

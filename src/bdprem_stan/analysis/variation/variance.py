@@ -21,16 +21,17 @@ from ...fit.intervals import (
     tails,
     warn_of_unstable_means,
 )
-from ...fit.predictors import Predictor, effect_variance, row_blocks
+from ...fit.predictors import Averages, Predictor, effect_variance
 from ...model.model import Model
 from ...runtime import one_blas_thread
 from ...tables import read_for_model
 from ...tables.columns import fold
 from ...tables.missing import complete_rows
-from ..fits import require_fit
+from ..fits import require_fit, thinned
+from .condensed import condensed
 
 _MOST_VISITS = 200
-_NODES_HELD = 8  # a quadrature over the random effects holds many values for each draw and row
+_SHORT_SUM, _SUMMED_DRAWS = 100, 500
 
 
 @one_blas_thread()
@@ -43,6 +44,11 @@ def decompose_variance(fit: Fit, new_data: Any = None, *, level: float = 0.95) -
     the `bias` between subjects. The factors are taken in turn, from the fewest levels to the most.
     Where the finest is not people but visits or the like, its row has its name in place of
     `subjects`. The variance is that of the count before any rounding or band.
+
+    Under a ceiling, with exact reports or for estimated counts, one row `true_count` replaces
+    `poisson` and `overdispersion`: what a subject's true counts, varying about their mean, add to
+    the reports' variance. `reporting` is then all the variance of a report given its true count.
+    If their counts can pass 100, this and `visit_covariance` use at most 500 evenly spaced draws.
 
     Each is averaged over the rows of `new_data`, or else over the fitted rows, with any survey's
     weights. The result has each source's posterior mean `variance` and its `share` of the `total`,
@@ -61,7 +67,7 @@ def decompose_variance(fit: Fit, new_data: Any = None, *, level: float = 0.95) -
     require_fit(fit)
     tails(level)
     rows = _rows(fit, new_data)
-    sums: dict[str, Any] = source_draws(fit, None if new_data is None else rows)
+    sums: dict[str, Any] = source_draws(for_variances(fit), None if new_data is None else rows)
     total = sum(sums.values())
     draws = np.concatenate([*sums.values(), total], axis=-1)
     share, draws = describe(draws / total, level), draws / len(rows.index)
@@ -104,10 +110,19 @@ def source_draws(fit: Fit, rows: Rows | None = None) -> dict[str, np.ndarray]:
 
 def _summed(fit: Fit, rows: Rows, weights: np.ndarray) -> dict[str, np.ndarray]:
     sums: dict[str, Any] = {}
-    for block in row_blocks(len(rows.index), fit.posterior.size * _NODES_HELD):
-        for name, each in _sources(fit, rows.take(block))[1].items():
-            sums[name] = sums.get(name, 0) + np.sum(each * weights[block], axis=-1, keepdims=True)
+    for population, own in condensed(fit, rows, weights):
+        for name, each in _sources(fit, population)[1].items():
+            sums[name] = sums.get(name, 0) + np.sum(each * own, axis=-1, keepdims=True)
     return sums
+
+
+def for_variances(fit: Fit) -> Fit:
+    """The fit, thinned if each variance takes a long sum over the true count at many nodes."""
+    family, ceiling = fit.model.composition, fit.model.design.rows.ceiling
+    longest = family.count.largest if ceiling is None else ceiling.max()
+    if family.has_closed_forms or longest <= _SHORT_SUM or fit.posterior.size <= _SUMMED_DRAWS:
+        return fit
+    return thinned(fit, _SUMMED_DRAWS // fit.posterior.shape[0])
 
 
 def visit_covariance(
@@ -136,7 +151,8 @@ def visit_covariance(
             f"new_data has {len(rows.index):,} rows. Give one subject's visits, at most "
             f"{_MOST_VISITS}."
         )
-    (covariance, sources), levels = _sources(fit, rows), _together(fit.model, new_data)
+    fit, levels = for_variances(fit), _together(fit.model, new_data)
+    covariance, sources = _sources(fit, Predictor(fit.model, fit.posterior, "population")(rows))
     variance, matrix = np.sum(list(sources.values()), axis=0), np.empty((len(rows.index),) * 2)
     for j in range(len(matrix)):
         shared: dict[str, Any] = defaultdict(float)
@@ -214,12 +230,9 @@ def _shared(model: Model, rows: Rows) -> list[Block]:
     return [b for blocks in parts for b in sorted(blocks, key=lambda b: order.index(str(b.factor)))]
 
 
-def _sources(fit: Fit, rows: Rows) -> tuple[Covariance, dict[str, np.ndarray]]:
+def _sources(fit: Fit, population: Averages) -> tuple[Covariance, dict[str, np.ndarray]]:
     """The covariance of the reports' means, and each source's variance, as (chain, draw, row)."""
-    population, route = (
-        Predictor(fit.model, fit.posterior, "population")(rows),
-        fit.model.composition.route,
-    )
+    rows, route = population.rows, fit.model.composition.route
     sources, covariance = route.variances(population), route.covariance(population)
     own = list(sources)
     shared: dict[str, Any] = defaultdict(float)

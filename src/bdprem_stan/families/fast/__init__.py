@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...distributions import true_count_moments
-from ...distributions.birth_death import mixture
 from ...distributions.birth_death.evaluator import Evaluator, report_moments
 from ...distributions.birth_death.law import BirthDeathLaw
+from ...distributions.birth_death.mixture import draw_true
 from ...distributions.reports import Reports
 from ..composition import Composition, Likelihood, StanLikelihood
 from ..counts.nb1 import NB1
@@ -67,7 +67,7 @@ class ClosedForms(Summed):
         if not (reports.plain and self.parts.recall.errs):
             return Evaluator(reports).draw_true(law, rng)
         y = np.broadcast_to(reports.low, law.shape).ravel()
-        return mixture.draw_true(y, law.flat(law.shape), rng).reshape(law.shape)
+        return draw_true(y, law.flat(law.shape), rng).reshape(law.shape)
 
     def mean_true(self, reports: Reports, at: Values) -> np.ndarray:
         if reports.plain and (self.parts.count, self.parts.recall) == (Poisson(), BirthDeath()):
