@@ -17,7 +17,6 @@ import pandas as pd
 from scipy import stats
 
 from bdprem_stan import BdpremWarning, Model, priors, sample, simulate
-from bdprem_stan.distributions.birth_death.evaluator import Evaluator
 from bdprem_stan.distributions.reports import Reports
 from bdprem_stan.runtime import progress_bar
 
@@ -29,6 +28,19 @@ COEFFICIENTS = priors.normal(
     psi={"Intercept": (-0.5, 0.8), "arm": (0, 0.8)},
 )
 ONE = priors.inverse_gamma(4, 1.2)
+ESTIMATED = {
+    "formula": "(1 | id)",
+    "reporting": "~ arm",
+    "recall": "estimate",
+    "bias": "~ 1",
+    "recorded": "record",
+    "prior": priors.normal(
+        psi={"Intercept": (-1, 0.3), "arm": (0, 0.2)},
+        bias={"Intercept": (0, 0.3)},
+        recall={"slope": (-0.1, 0.1), "wild": (-2.5, 0.7)},
+        D_beta=ONE,
+    ),
+}
 MODELS = {
     "paper": {"formula": "(1 | id)", "reporting": "~ arm", "prior": priors.normal(D_beta=ONE)},
     "full": {
@@ -55,6 +67,26 @@ MODELS = {
             D_bias=priors.half_t(10, 0.3),
         ),
     },
+    "ceiling": {
+        "formula": "(1 | id)",
+        "reporting": "~ arm",
+        "out_of": 14,
+        "dispersion": "~ 1",
+        "bias": "~ 1",
+        "false_reports": "~ 1",
+        "exact_reports": "~ 1",
+        "recorded": "record",
+        "prior": priors.normal(
+            alpha={"Intercept": (-0.5, 0.5)},
+            dispersion={"Intercept": (-1.5, 0.7)},
+            bias={"Intercept": (0, 0.3)},
+            false_reports={"Intercept": (-1.5, 0.7)},
+            exact_reports={"Intercept": (-0.5, 0.7)},
+            D_beta=ONE,
+        ),
+    },
+    "estimate": ESTIMATED,
+    "estimated days": ESTIMATED | {"out_of": 30},
     "crossed": {
         "formula": "(1 | id) + (1 | interviewer)",
         "reporting": "~ arm + (1 | interviewer)",
@@ -89,11 +121,11 @@ def quantities(model, values, Z):
     """What is ranked, for arrays that lead with the draw."""
     design, logs = model.design, model.design.rows.predictors(values)
     y, unknown = design.y, design.reports.unknown
-    law = model.composition.route.law(model.composition.quantities(logs))
+    route, ceiling = model.composition.route, design.rows.ceiling
     joint = [
-        Evaluator(Reports(y, None, z, design.spec.heaping))
-        .log_likelihood(law.map(lambda x, k=k: x[k]))
-        .sum()
+        route.likelihood(Reports(y, None, z, design.spec.heaping, ceiling))(
+            {part: log[k] for part, log in logs.items()}
+        ).sum()
         for k, z in enumerate(Z)
     ]
     return dict(zip(model.parameter_names, design.rows.flatten(values).T, strict=True)) | {

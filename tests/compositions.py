@@ -1,14 +1,18 @@
 """Models whose programs, between them, hold every line in stan/. CmdStan compiles these."""
 
+import os
 import sys
 import warnings
 from dataclasses import replace
+from functools import cache
+from unittest.mock import patch
 
 import pandas as pd
 from studies import study
 from toy import TOY
 
 from bdprem_stan import Model, priors
+from bdprem_stan.engines.stan.cmdstan import executable
 from bdprem_stan.families.counts.poisson import Poisson
 from bdprem_stan.programs.assembly import Program, tuned
 
@@ -21,7 +25,7 @@ GENERAL = {
     "heaping": [5],
 }
 ASSUMED_BIAS = {"bias": "~ 1", "prior": priors.normal(bias={"Intercept": (0, 0.2)})}
-ESTIMATED = {"recall": "estimate", "bias": "~ 1"}
+ESTIMATED = {"recall": "estimate", "bias": "~ 1", "dispersion": "~ 1"}
 COMPOSITIONS = {  # "paper" is first, and then the slowest to compile
     "paper": {"formula": "y ~ t + (1 | id)"},
     "general": GENERAL,
@@ -32,7 +36,6 @@ COMPOSITIONS = {  # "paper" is first, and then the slowest to compile
         "family": "negbin",
     },
     "nb2": {"formula": TOP_CODED, "family": "prem", "dispersion": "~ 1"},
-    "summed": GENERAL | {"dispersion": "~ 1", "marginalize": "truncated"},
     "ceiling": GENERAL | {"out_of": 14, "dispersion": "~ 1", "exact_reports": "~ 1"},
     "binomial": {"formula": "y ~ t", "out_of": 14},
     "estimate": {"formula": "y ~ t", "recorded": "record", **ESTIMATED, "z_max": 60},
@@ -92,6 +95,7 @@ def readable(name):
     return model.with_prior(priors.from_cases(model, mean, rate, before, exact=True))
 
 
+@cache
 def programs():
     with warnings.catch_warnings(action="ignore"):
         plain = {f"readable-{n}": Program(readable(n).stan_code(readable=True)) for n in READABLE}
@@ -105,9 +109,13 @@ def _toy():
     return {"toy": tuned(design.rows, family, likelihood.passage)}
 
 
-if __name__ == "__main__":  # lists them, or compiles one into the cache
-    from bdprem_stan.engines.stan.cmdstan import executable
+def compiled(name):
+    """All but the paper's are built without the C++ optimizer, which takes most of the time."""
+    with patch.dict(os.environ, {} if name == "paper" else {"O": "0"}):
+        return executable(*programs()[name])
 
+
+if __name__ == "__main__":  # lists them, or compiles one into the cache
     for name in sys.argv[1:]:
-        print(name, executable(*programs()[name]))
+        print(name, compiled(name))
     print(*[] if sys.argv[1:] else programs())

@@ -176,7 +176,7 @@ def test_a_design_that_version_1_can_hold_is_stored_as_before():
 def test_foreign_records_are_refused():
     record = DESIGN.to_record()
     with pytest.raises(BdpremError, match="newer"):
-        Design.from_record(record | {"version": 3})
+        Design.from_record(record | {"version": 4})
     record["spec"]["formula"] = "y ~ exec('1')"
     with pytest.raises(BdpremError, match=r"damaged.*cannot call exec"):
         Design.from_record(record)

@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from compositions import COMPOSITIONS, READABLE, composition, readable
+import stanli
+from compositions import COMPOSITIONS, READABLE, compiled, composition, programs, readable
 from references import assert_matches_reference, reference_model
 
 from bdprem_stan import BdpremError, cross_check, sample
 from bdprem_stan.engines.choose import choose_engine
 from bdprem_stan.engines.stan import cmdstan
+from bdprem_stan.engines.stan.stanli import parsed
 from bdprem_stan.engines.stan.stretch import Stretch
 from bdprem_stan.model.export import export
 from bdprem_stan.programs.names import stan_names
@@ -37,11 +39,27 @@ def test_epil_matches_the_reference():
 
 
 @real
-@pytest.mark.parametrize("name", list(COMPOSITIONS)[1:])
-def test_the_engines_agree(name):
-    model = composition(name)
+def test_the_engines_agree():
+    model = composition("paper")
     one, two = sample(model, engine="cmdstan", seed=1), sample(model, engine="stanli", seed=2)
     assert cross_check(one, two).verdict == "agree"
+
+
+@real
+@pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
+@pytest.mark.parametrize("name", COMPOSITIONS)
+def test_the_engines_have_one_density_and_gradient(name, tmp_path):
+    model = composition(name)
+    export(model, tmp_path)
+    ours = stanli.Model(mir=parsed(model.stan_code()), data=model.stan_data())
+    points = np.random.default_rng(1).normal(size=(2, ours.n_unconstrained))
+    (tmp_path / "points.json").write_text(json.dumps({"params_r": points.tolist()}))
+    method = ["log_prob", "unconstrained_params=points.json", "data", "file=data.json"]
+    command = [compiled(name), *method, "output", "file=found.csv", "sig_figs=15"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    found = pd.read_csv(tmp_path / "found.csv", comment="#").to_numpy()
+    expected = [np.r_[ours.log_prob_grad(point)] for point in points]
+    assert found == pytest.approx(np.array(expected), rel=1e-8, abs=1e-8)
 
 
 @real
@@ -120,7 +138,8 @@ def test_an_export_runs_in_cmdstan_alone(tmp_path):
 def test_a_readable_export_runs_in_cmdstan_alone(name, tmp_path):
     model = readable(name)
     export(model, tmp_path, readable=True)
-    program = cmdstan.executable((tmp_path / "model.stan").read_text())
+    assert (tmp_path / "model.stan").read_text() == programs()[f"readable-{name}"].code
+    program = compiled(f"readable-{name}")
     sampling = ["sample", "num_warmup=0", "num_samples=3", "adapt", "engaged=0", "algorithm=hmc"]
     sampling += ["engine=nuts", "max_depth=2", "stepsize=0.01"]
     files = ["data", "file=data.json", "output", "sig_figs=15", "random", "seed=1", "init=0.3"]

@@ -10,7 +10,7 @@ from bdprem_stan.engines.settings import Settings
     [
         ("weights", r"survey=Survey\(weights="),
         ("ziformula", "Zero inflation and hurdles are not supported"),
-        ("trials", "ceiling .* is not supported"),
+        ("trials", "ceiling.*out_of=30"),
         ("dispformula", 'dispersion="~ 1"'),
         ("offset", r"offset\(log\(days\)\)"),
         ("iter", "draws=1000"),
