@@ -1,12 +1,14 @@
 """What earlier releases stored opens unchanged. The numbers here are those releases' own."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from bdprem_stan import BdpremWarning, Model, load_fit, priors
+from bdprem_stan import BdpremError, BdpremWarning, Model, load_fit, priors
+from bdprem_stan.design import Design
 from bdprem_stan.prior.frozen import digest
 
 FORMATS = Path(__file__).parent / "formats"
@@ -27,6 +29,10 @@ DIGESTS = {
     "fit-3": (
         "decc945e08763c7e1775b61715196a8cf5e985bb7385fd8de6e8f77cfae6a243",
         "dfe1a384d0e3fdfd9f005443b55a1ba0cdd39917cde4b5f7b58715e0383e9983",
+    ),
+    "fit-3-ceiling": (
+        "7a484fcc22cf3080cf4c430d5d910580041e4ce2ff03cd950ef7cab7709e92ec",
+        "b2b8eaab6ec50e17256ed35f71205d0601c5977076835ce047de42b531089618",
     ),
 }
 
@@ -97,6 +103,30 @@ def test_a_stored_prior_of_format_3_keeps_its_factors():
     means = model.prior.table()["mean"].filter(like="D_beta")
     assert list(means.index)[1:] == ["D_beta[wave, wave]", "D_beta|site:person"]
     assert means.tolist() == pytest.approx([0.1498 / 0.887, 0.02571 / 0.887, 0.6087 / 4], rel=1e-3)
+
+
+def test_a_stored_fit_with_a_ceiling_keeps_its_parts_and_draws():
+    fit = load_fit(FORMATS / "fit-3-ceiling.nc")
+    assert fit.model.design.rows.ceiling.tolist() == [7, 30] * 6
+    assert fit.model.composition.recall.erring.name == "estimate"
+    means = {
+        "exact_reports[Intercept]": -0.724479,
+        "recall[slope]": -0.023979,
+        "recall[wild]": -2.688822,
+    }
+    assert fit.summary()["mean"][list(means)].to_dict() == pytest.approx(means, abs=1e-6)
+    record = json.loads((FORMATS / "design-3.json").read_text())
+    assert record["version"] == 3
+    assert Design.from_record(record) == fit.model.design
+
+
+def test_a_stored_prior_of_format_4_keeps_its_scale():
+    prior = priors.load(FORMATS / "prior-4.toml")
+    assert np.exp(prior.table()["mean"]).tolist() == pytest.approx([6 / 24, 3 / 7, 0.9])
+    data = pd.DataFrame({"y": [1, 2]})
+    assert Model(data, "y ~ 1", family="prem", out_of=30, prior=prior).prior.alpha == prior.alpha
+    with pytest.raises(BdpremError, match="stated for odds"):
+        Model(data, "y ~ 1", family="prem", prior=prior)
 
 
 def test_a_stored_fit_with_a_renamed_factor_has_its_own_name_again():

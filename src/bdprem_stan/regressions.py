@@ -48,6 +48,7 @@ class Regression:
     meaning: str = ""  # and what the quantity itself does
     link: Link = LOG
     level_sd: float = 2.5  # the default prior's, for its predictor at the covariates' means
+    level_mean: float = 0.0  # and its mean there
     needs_records: bool = False  # whether reports alone cannot tell it
     vanishes: bool = False  # whether the data may well allow it to be zero
     effects: str | None = None  # the names of its random effects and their variance, if any
@@ -223,7 +224,8 @@ ESTIMATE_ERROR = replace(
     noun="error SD",
     title="SD of an estimate's error",
     meaning="The larger it is, the more a report varies, as a proportion of the count.",
-    level_sd=1.5,
+    level_sd=1.0,
+    level_mean=-1.0,
     needs_records=True,
     vanishes=False,
 )

@@ -292,3 +292,50 @@ def test_the_manual_s_studies_are_planned_without_a_notice(tmp_path, monkeypatch
         sizes.append(len(batch.plan("spec.toml", str(k)).tasks))
         assert Folder(str(k)).read_manifest()["notices"] == []
     assert sizes == [1200, 80, 80, 600]
+
+
+def test_a_ceiling_and_the_recall_are_keys_for_the_models_that_can_use_them(tmp_path):
+    data = trial().assign(y=np.arange(60) % 9 + 1, claims=lambda d: d["y"].where(d["seat"] < 2) + 1)
+    data.assign(days=14).to_csv(tmp_path / "d.csv", index=False)
+    keys = {"formula": "y ~ arm", "recorded": "claims", "exact_reports": "~ 1"}
+    top = "".join(f'{key} = "{value}"\n' for key, value in keys.items())
+    grid = (
+        'false_reports = "~ 1"\n[grid]\nfamily = ["bdprem", "prem", "negbin"]\n'
+        'out_of = [30, "days", ""]\nrecall = ["birth-death", "estimate"]'
+    )
+    (tmp_path / "spec.toml").write_text(f'data = "d.csv"\n{top}{grid}')
+    status, folder = batch.plan(tmp_path / "spec.toml", tmp_path / "o"), Folder(tmp_path / "o")
+    models = [task_model(folder, task) for task in folder.tasks()]
+    assert len(models) == 6 + 3 + 1
+    assert models[0] == Model(tmp_path / "d.csv", **keys, out_of=30, false_reports="~ 1")
+    assert models[3] == Model(tmp_path / "d.csv", **keys, out_of="days", recall="estimate")
+    assert status.tasks.loc[3, ["out_of", "recall"]].tolist() == ["days", "estimate"]
+
+
+ESTIMATED = (
+    f"{MEAN}bias.Intercept = 0.2\nexact_reports.Intercept = -1\n"
+    "recall = { slope = -0.1, wild = -3 }\nvalidated = 0.5\n"
+)
+
+
+@pytest.mark.parametrize("out_of", ["4", '"days"'])
+def test_a_parameter_has_a_true_value_only_on_the_truths_scale(planned, out_of):
+    top = f'formula = "y ~ arm"\nout_of = {out_of}\nbias = "~ 1"\nexact_reports = "~ 1"\n'
+    grid = f'out_of = [{out_of}, ""]\nrecall = ["estimate", ""]\nfalse_reports = "~ 1"'
+    folder = planned(top, ESTIMATED, grid, trial().assign(days=lambda d: 3 + d["wave"]))
+    assert {design.y.max() for design in designs(folder)} == {4}
+    true = [{name.partition("[")[0] for name in task.true_values} for task in folder.tasks()]
+    assert true == [
+        {"alpha", "psi", "bias", "exact_reports", "recall"},
+        {"alpha", "exact_reports"},
+        {"exact_reports"},
+        {"exact_reports"},
+    ]
+    assert folder.tasks()[0].true_values["recall[slope]"] == -0.1
+
+
+def test_a_model_that_cannot_hold_the_truths_counts_is_refused(planned):
+    with pytest.raises(BdpremError, match="truth's counts can pass that"):
+        planned('formula = "y ~ arm"\n', MEAN, "out_of = [30]")
+    with pytest.raises(BdpremError, match="truth has estimated counts, so a record of 0"):
+        planned('formula = "y ~ arm"\n', ESTIMATED)

@@ -94,8 +94,10 @@ def followers(
 
 
 def _free(design: Design, settled: set[str], parts: Iterable[str]) -> list[str]:
-    """The covariates left for us to set. An exposure is a unit of measurement, and is just held."""
+    """The covariates left for us to set. An exposure or a ceiling is a unit, and is just held."""
     exposures = {name for node in design.spec.mean.offsets for name in node.columns()}
+    if isinstance(design.spec.out_of, str):
+        exposures.add(design.spec.out_of)
     settled = settled | (exposures - set().union(*_fixed_terms(design)))
     names = design.spec.covariates(parts)
     return [name for name in names if name not in settled and design.frame[name].nunique() > 1]

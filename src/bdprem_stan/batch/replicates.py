@@ -20,6 +20,7 @@ from ..formulas.syntax import parse
 from ..formulas.terms import mean_formula
 from ..model.model import Model
 from ..prior.identification import require_identified
+from ..regressions import ESTIMATE
 from ..tables.columns import fold, label, locate
 from ..tables.missing import codes_by_column, is_absent
 
@@ -64,7 +65,7 @@ def for_source(table: pd.DataFrame, keys: Keys) -> tuple[pd.DataFrame, dict[str,
         arguments["formula"] = f"{name} ~ {right.text}"
     else:
         name = _plain_name(response_of(keys))
-    return _with(table, name, _placeholders(table, name, keys)), arguments
+    return _with(table, name, _within(_placeholders(table, name, keys), table, keys)), arguments
 
 
 def for_fit(
@@ -77,6 +78,7 @@ def for_fit(
     ):
         wanted = parse(truth.get("formula", paper.FORMULA)).args[0].text
         raise BdpremError(f"The formula's response must be the truth's, {wanted}.")
+    _require_room(keys, truth)
     arguments = {key: value for key, value in keys.items() if key not in ("validated", "bands")}
     table, share = (
         _with_reports(table, left, keys, source.design.frame.index),
@@ -96,13 +98,38 @@ def for_fit(
                 "give the share of subjects with records under [simulation], as in validated = 0.2."
             )
         source.composition.require_true_counts()
-        if "false_reports" in truth and "false_reports" not in keys:
+        if _misreports_zero(truth) and not _misreports_zero(keys):
+            cause = "false reports" if "false_reports" in truth else "estimated counts"
             raise BdpremError(
-                "The truth has false reports, so a record of 0 can stand beside a report above 0, "
+                f"The truth has {cause}, so a record of 0 can stand beside a report above 0, "
                 'which is impossible in this model. Give it false_reports = "~ 1", or no records.'
             )
-        table = _with(table, name, np.where(rows, _placeholders(table, name, keys)[::-1], np.nan))
+        records = _within(_placeholders(table, name, keys)[::-1], table, keys)
+        table = _with(table, name, np.where(rows, records, np.nan))
     return table, arguments
+
+
+def _misreports_zero(keys: Keys) -> bool:
+    return "false_reports" in keys or keys.get("recall") == ESTIMATE
+
+
+def _require_room(keys: Keys, truth: Keys) -> None:
+    """A fitted model's ceiling must hold every count that the truth can make."""
+    ours, true = keys.get("out_of"), truth.get("out_of")
+    is_higher = isinstance(ours, int) and isinstance(true, int) and ours > true
+    if ours is not None and not is_higher and fold(ours) != fold(true):
+        raise BdpremError(
+            f"The model has out_of = {ours!r}, and the truth's counts can pass that. Give the "
+            "truth the same out_of, under [simulation]."
+        )
+
+
+def _within(counts: np.ndarray, table: pd.DataFrame, keys: Keys) -> np.ndarray:
+    """Placeholders cut down to any ceiling. One that is no count is left for `Model` to refuse."""
+    top = keys.get("out_of", 0)
+    if isinstance(top, str):
+        top = pd.to_numeric(table.iloc[:, locate(table, top)], errors="coerce").to_numpy(float)
+    return np.where((top >= 1) & (top < counts), top, counts).astype(np.int64)
 
 
 def _spelled(left: Response) -> tuple[Any, ...]:
@@ -134,7 +161,7 @@ def _with_reports(table: pd.DataFrame, left: Response, keys: Keys, rows: pd.Inde
     counts = _placeholders(table, name := _plain_name(left), keys)
     if left.top:  # some reach it, so that the plan's program is that of the tasks
         counts = np.where(counts == counts.max(), left.top, counts.clip(max=left.top))
-    return _with(table, name, counts).loc[rows]
+    return _with(table, name, _within(counts, table, keys)).loc[rows]
 
 
 def _plain_name(left: Response) -> str:

@@ -15,10 +15,10 @@ from ..design.recipe import multiples
 from ..design.survey.columns import as_survey, survey_record
 from ..engines.settings import STOPPING, Settings
 from ..errors import BdpremError, joined, require_choice
-from ..families import compose, takes
+from ..families import can_have_ceiling, compose, takes
 from ..fit.intervals import tails
 from ..prior.frozen import digest
-from ..regressions import REGRESSIONS
+from ..regressions import BIRTH_DEATH, ESTIMATE, RECALLS, REGRESSIONS
 from .document import Types, check_table, read_document, require_positive
 from .replicates import response_of
 from .truths import STUDY_KEYS, Truth, is_none, read_truths
@@ -28,12 +28,14 @@ COMPUTE = ("summary", "true_counts", "marginal_likelihood", "loo")
 
 _TEXT, _WHOLE, _TABLE = (str,), (int,), (dict,)
 _OTHERS = list(REGRESSIONS)[1:]
-_PARTS = [*_OTHERS, "recorded", "heaping", "subject", "bands", "imputation"]
+_PARTS = [*_OTHERS, "recorded", "heaping", "subject", "bands", "out_of", "recall", "imputation"]
 MODEL_KEYS: Types = {
     "data": (str, dict),
     **dict.fromkeys(["formula", *_OTHERS, "family", "prior", "missing", "marginalize"], _TEXT),
     **dict.fromkeys(["recorded", "subject", "imputation"], _TEXT),
     "heaping": (list,),
+    "out_of": (int, str),
+    "recall": _TEXT,
     "survey": _TABLE,
     "z_max": _WHOLE,
     "missing_codes": (list, dict),
@@ -216,6 +218,9 @@ def _axes(grid: Any) -> list[dict[str, list[Any]]]:
 def _tidied(point: dict[str, Any]) -> dict[str, Any]:
     """The settings with each thing said in one way, and without the parts that are left out."""
     point = {key: value for key, value in point.items() if not (key in _PARTS and is_none(value))}
+    require_choice("recall", point.get("recall", BIRTH_DEATH), RECALLS)
+    if point.get("recall") == BIRTH_DEATH:
+        del point["recall"]
     if "heaping" in point:
         point["heaping"] = list(multiples(point["heaping"]))
     if "survey" in point:
@@ -235,11 +240,15 @@ def _settings(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     uses: dict[str, Any] = {
         **{part: lambda point, part=part: part in takes(point["family"]) for part in _OTHERS},
         **dict.fromkeys(
-            ["marginalize", "recorded", "validated"],
+            ["marginalize", "recorded", "validated", "recall"],
             lambda point: compose(point["family"]).recall.errs,
         ),
+        "false_reports": lambda point: (
+            "false_reports" in takes(point["family"]) and point.get("recall") != ESTIMATE
+        ),
+        "out_of": lambda point: can_have_ceiling(point["family"]),
         "bands": lambda point: "bands" in point and response_of(point).is_labelled,
-        "z_max": lambda point: point["marginalize"] == "truncated",
+        "z_max": lambda point: point["marginalize"] == "truncated" and "out_of" not in point,
         **dict.fromkeys(
             ["adapt_delta", "max_treedepth"],
             lambda point: point["engine"] not in ("gibbs", "quadrature"),

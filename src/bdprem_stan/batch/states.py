@@ -19,7 +19,7 @@ from .truths import STUDY_KEYS
 
 _STATES = ("done", "running", "waiting", "failed")
 _ALWAYS_SHOWN = ("data", "formula", "reporting", "family", "prior", "engine")
-_SHOWN_IF_GIVEN = (*list(REGRESSIONS)[2:], "recorded", "heaping", *STUDY_KEYS)
+_SHOWN_IF_GIVEN = (*list(REGRESSIONS)[2:], "recall", "out_of", "recorded", "heaping", *STUDY_KEYS)
 _MOST_SHOWN = 10
 
 

@@ -15,7 +15,17 @@ from ..design.rows import Block, variance_entries
 from ..errors import BdpremError
 from ..formulas.matrix import meaning
 from ..model.model import Model
-from ..regressions import HEAPING, MEAN, VARIANCES, Regression
+from ..regressions import (
+    BIAS,
+    BIRTH_DEATH,
+    DISPERSION,
+    HEAPING,
+    MEAN,
+    RECALL,
+    REPORTING,
+    VARIANCES,
+    Regression,
+)
 
 Values = Mapping[str, float]
 
@@ -46,18 +56,32 @@ def true_values(fitted: Model, source: Model, values: Values) -> dict[str, float
         if regression == HEAPING:  # each multiple's weight is against the others'
             if ours.spec.heaping == theirs.spec.heaping:
                 found |= {name: values[name] for name in values if name.startswith("heaping[")}
+        elif not _same_scale(ours, theirs, regression):
+            continue
+        elif regression == RECALL:
+            names = (f"{block.name}[{term}]" for term in block.terms)
+            found |= {name: values[name] for name in names if name in values}
         elif _same_quantity(fitted, source, regression):
             found |= _coefficients(block, ours, theirs, values)
             found |= _variances(regression, ours, theirs, values)
     return found
 
 
+def _same_scale(ours: Design, theirs: Design, regression: Regression) -> bool:
+    """A ceiling puts the true counts on the scale of its odds, and an estimate's errors too."""
+    a, b = ours.rows.ceiling, theirs.rows.ceiling
+    same_ceiling = a is b if a is None or b is None else np.array_equal(a, b[_rows(ours, theirs)])
+    if regression in (REPORTING, BIAS, RECALL):
+        recall = ours.spec.recall
+        return recall == theirs.spec.recall and (same_ceiling or recall == BIRTH_DEATH)
+    return same_ceiling or regression not in (MEAN, DISPERSION)
+
+
 def _same_quantity(fitted: Model, source: Model, regression: Regression) -> bool:
     """The NB1's dispersion is the birth-death rate only where nothing else adds to the spread."""
     spread = [model.composition.is_spread(regression.part) for model in (fitted, source)]
-    return (
-        spread[0] == spread[1] or fitted.composition.regressions == source.composition.regressions
-    )
+    alike = fitted.composition.regressions == source.composition.regressions
+    return spread[0] == spread[1] or (alike and source.design.spec.out_of is None)
 
 
 def _meanings(design: Design, block: Block) -> list[str]:

@@ -6,18 +6,30 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import BdpremError
-from ..families import takes
-from ..regressions import COEFFICIENTS, HEAPING, REGRESSIONS, VARIANCES
+from ..families import can_have_ceiling, compose, takes
+from ..regressions import (
+    BIRTH_DEATH,
+    CEILING,
+    COEFFICIENTS,
+    ESTIMATE,
+    FALSE_REPORTS,
+    HEAPING,
+    RECALL,
+    REGRESSIONS,
+    VARIANCES,
+)
 from .document import Types, check_table, require_positive
 
 _NUMBER = (int, float)
 _OTHERS = list(REGRESSIONS)[1:]
-_MODEL_KEYS = ("family", "formula", "subject", *_OTHERS, HEAPING.part)
+_MODEL_KEYS = ("family", "formula", "subject", *_OTHERS, HEAPING.part, RECALL.part, CEILING)
 # Some coefficients have their regression's name, so one key takes the formula or the values.
 _TRUTH_KEYS: Types = {
     **dict.fromkeys(_MODEL_KEYS, (str,)),
     **{name: (dict, str) if name in _OTHERS else (dict,) for name in COEFFICIENTS},
     HEAPING.part: (dict, list),
+    RECALL.part: (dict, str),
+    CEILING: (int, str),
     **dict.fromkeys(VARIANCES, (*_NUMBER, dict)),
 }
 # How a planned study takes its counts down. These are settings, so that a grid can vary them.
@@ -57,13 +69,24 @@ def read_truths(table: dict[str, Any], shared: dict[str, Any]) -> tuple[list[Tru
         _check(own, prefix, {})
         model = {"family": "bdprem"} | _model(shared) | _model(table) | _model(own)
         inherited = _values(table, "simulation.")
-        unused = REGRESSIONS.keys() - takes(model["family"])
+        unused = _unused(model, own)
         unused |= {key for key in own if key in COEFFICIENTS and is_none(own[key])}
         model = {k: v for k, v in model.items() if k not in unused and (v or k == "formula")}
         inherited = {k: v for k, v in inherited.items() if _part(k) not in unused}
         values = inherited | _values(own, prefix)
         truths.append(Truth(name, model | _implied(values, model), values))
     return truths, table["replicates"]
+
+
+def _unused(model: dict[str, Any], own: dict[str, Any]) -> set[str]:
+    """The parts that a truth takes from neither the spec nor [simulation], for want of a use."""
+    family, recall = model["family"], own.get(RECALL.part, model.get(RECALL.part))
+    unused = REGRESSIONS.keys() - takes(family)
+    if recall == BIRTH_DEATH or not compose(family).recall.errs:
+        unused.add(RECALL.part)
+    elif recall and FALSE_REPORTS.part not in own:
+        unused.add(FALSE_REPORTS.part)
+    return unused if can_have_ceiling(family) else unused | {CEILING}
 
 
 def is_none(value: Any) -> bool:
@@ -90,8 +113,10 @@ def _model(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _implied(values: dict[str, float], model: dict[str, Any]) -> dict[str, Any]:
-    """What the values say of the model: the multiples, and a part that is only an intercept."""
+    """What the values say of the model: its multiples, its recall, and lone intercepts."""
     found: dict[str, Any] = {}
+    if any(_part(name) == RECALL.part for name in values):
+        found[RECALL.part] = ESTIMATE
     terms = [name[len("heaping[") : -1] for name in values if _part(name) == HEAPING.part]
     if multiples := sorted(int(term) for term in terms if term.isdecimal() and len(term) < 10):
         found[HEAPING.part] = multiples

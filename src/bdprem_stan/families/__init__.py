@@ -146,6 +146,11 @@ def compose(
     )
 
 
+def can_have_ceiling(name: str) -> bool:
+    """Whether some family of this name has one."""
+    return any(family.name == name and family.count.has_ceiling for family in FAMILIES)
+
+
 def takes(name: str) -> list[str]:
     """The parts that some family of this name has."""
     require_choice("family", name, names())

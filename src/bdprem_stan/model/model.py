@@ -265,6 +265,8 @@ class Model(ByValue):
         summed = "exact" if self.stan_likelihood.bounds is None else "truncated"
         how = f" ({summed} sum over the true counts)" if self.composition.recall.errs else ""
         lines = [self.composition.title + how, self.describe(), "", "Prior", repr(self.prior)]
+        if self.design.spec.out_of is not None:
+            lines.append("Under the ceiling, alpha's terms are log odds and log odds ratios.")
         return "\n".join([*lines, *(f"Note: {notice}" for notice in self.notices)])
 
     def _repr_html_(self) -> str:

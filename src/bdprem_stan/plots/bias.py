@@ -68,6 +68,7 @@ def bias_analysis(analysis: BiasAnalysis, *, ax: Any = None) -> np.ndarray:
         title = [f"{value} against {rows['reference'].iloc[0]}"]
         title += [f"{name} = {held}" for name, held in strata]
         panel.set_title(style.plain(", ".join(title)), fontsize="small")
-        panel.set_xlabel("Assumed bias, relative to the reference" if k >= count - 3 else "")
+        bias = "bias in the odds" if analysis.on_odds else "bias"
+        panel.set_xlabel(f"Assumed {bias}, relative to the reference" if k >= count - 3 else "")
         panel.set_ylabel("" if k % 3 else f"True {analysis.scale} of means")
     return axes

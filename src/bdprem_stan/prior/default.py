@@ -25,11 +25,12 @@ def fill_coefficients(
 ) -> Coefficients:
     """Give the default to each term that `given` lacks, and put all in the design's order.
 
-    The linear predictor at the covariates' means is N(0, level_sd^2), with the offset.
+    The linear predictor at the covariates' means is N(level_mean, level_sd^2), with the offset.
     """
     regression = design.rows.blocks[name].regression
-    level = -float(design.offset.mean()) if regression == MEAN and design.offset.size else 0.0
-    level_sd = regression.level_sd
+    level, level_sd = regression.level_mean, regression.level_sd
+    if regression == MEAN and design.offset.size:
+        level = -float(design.offset.mean())
     terms, spans_level = centred.terms, centred.level.any()
     mean = level * centred.level
     if not spans_level:  # then any indicator may have to carry the level by itself

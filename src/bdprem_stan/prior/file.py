@@ -10,13 +10,14 @@ import numpy as np
 
 from ..design.rows import variance_name
 from ..errors import BdpremError, did_you_mean, require_choice
-from ..regressions import COEFFICIENTS, VARIANCES
+from ..regressions import COEFFICIENTS, EXACT_REPORTS, RECALL, VARIANCES
 from .cases import MeanCases, ReportingCases
 from .coefficients import Coefficients
 from .frozen import finite, frozen_array, positive, standard_deviation
+from .sources import names_a_scale
 from .variances import InverseWishart, VariancePrior, variance_from_record
 
-VERSION = 3
+VERSION = 4
 _VARIANCE_KEYS = {
     "inverse_gamma": (["a", "b"], ["terms"]),
     "inverse_wishart": (["df", "scale"], ["terms", "centring"]),
@@ -50,6 +51,9 @@ def to_text(
 def _oldest_version(parts: Mapping[str, Any], terms: dict[str, Any]) -> int:
     records = [part.to_record() for part in parts.values()]
     keys = {key for record in records for key in record}
+    sources = [s for record in records for s in record.get("sources", [record.get("source", "")])]
+    if {EXACT_REPORTS.part, RECALL.part} & set(parts) or any(map(names_a_scale, sources)):
+        return 4  # an older release would take log odds for the logs of counts
     if {*parts, *terms} - {
         "alpha",
         "psi",

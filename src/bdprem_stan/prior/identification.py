@@ -47,14 +47,15 @@ def require_identified(design: Design, prior: Prior) -> None:
 
 
 def _require_slope(design: Design, prior: Prior) -> None:
-    """An estimate's slope on the truth needs records of two sizes."""
-    sources, reports = (
-        dict(zip(prior.recall.terms, prior.recall.sources, strict=True)),
-        design.reports,
-    )
-    sizes = np.unique(reports.record[reports.reported & (reports.record >= 0)])
-    if sources.get("slope") == SOURCE and sizes.size < 2:
+    sources = dict(zip(prior.recall.terms, prior.recall.sources, strict=True))
+    if sources.get("slope") == SOURCE and not tells_slope(design):
         _refuse(design, "recall[slope]", "differ in size", "recall={'slope': (mean, sd)}")
+
+
+def tells_slope(design: Design) -> bool:
+    """An estimate's slope on the truth needs records of two sizes."""
+    reports = design.reports
+    return np.unique(reports.record[reports.reported & (reports.record >= 0)]).size > 1
 
 
 def unchecked_terms(design: Design, prior: Prior, block: Block) -> list[list[str]]:
@@ -81,11 +82,14 @@ def _refuse(design: Design, names: str, must: str, example: str) -> None:
     why = (
         "no row has a record" if design.record is None else f"the rows with a record do not {must}"
     )
+    other = (
+        " To see how an effect depends on an assumed bias, fit without it and call bias_analysis."
+    )
     raise BdpremError(
         f"Reports alone say nothing that can be trusted of {names}, and {why}. Either give the "
         'true count for rows that do, with recorded="column" (--recorded), or state what you '
-        f"assume, with prior=priors.normal({example}) or a prior file (--prior). To see how an "
-        "effect depends on an assumed bias, fit without it and call bias_analysis."
+        f"assume, with prior=priors.normal({example}) or a prior file (--prior)."
+        + ("" if names.startswith(("psi", "exact_reports")) else other)
     )
 
 

@@ -11,7 +11,7 @@ from ..design import Design, aliased
 from ..errors import BdpremError, did_you_mean, first_few
 from ..regressions import VARIANCES
 from . import default as default
-from . import meanings, published
+from . import meanings, published, scales
 from .baselines import baselines, disagreement
 from .by_factor import by_factor
 from .cases import MeanCases
@@ -44,6 +44,7 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
     rows, parts = design.rows, {}
     for block in rows.fixed:
         own = own_terms(block.name, prior.coefficients[block.name], design, notices)
+        notices += scales.checked(own, design, block.name)
         own = meanings.of_same_meaning(own, design, block, prior, notices)
         centred = centring(design, block.name)
         parts[block.name] = filled = default.fill_coefficients(own, design, block.name, centred)
@@ -68,7 +69,9 @@ def resolve(given: Prior | str | None, design: Design) -> tuple[Prior, list[str]
             block.variance, given_variances.get(block.variance), block.terms, notices
         )
         parts_here = meanings.beside(design, block)[block.terms[0]]
-        if stated and (changed := meanings.changed_parts(stated.source, parts_here, design, prior)):
+        if stated and (
+            changed := meanings.changed_parts(stated.source, parts_here, block, design, prior)
+        ):
             notices.append(meanings.notice(block.variance, changed, block, design))
             stated = None
         elif block.factor and not stated and block.regression.variance in prior.factors:

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..errors import first_few
 from .coefficients import Coefficients
 
 _HEADER = ["", "mean", "sd", "ratio", "95% range", "source"]
+_ODDS = "exact_reports[", "recall[wild]"
 
 
 def describe(blocks: Mapping[str, Coefficients], variances: list[str]) -> str:
@@ -17,6 +19,8 @@ def describe(blocks: Mapping[str, Coefficients], variances: list[str]) -> str:
     lines = (_align([_HEADER, *rows]) if rows else []) + variances
     if any(block.terms and not block.cases for block in blocks.values()):
         lines.append("Mean and sd are on the log scale; the ratio is exp(mean).")
+    if odds := [row[0] for row in rows if row[0].startswith(_ODDS)]:
+        lines.append(f"For {first_few(odds)}, they are log odds.")
     for name, block in blocks.items():
         if block.cases is not None:
             lines.append(

@@ -20,6 +20,7 @@ from ..prior.centring import centring
 from ..prior.coefficients import Coefficients, independent
 from ..prior.prior import Prior
 from ..prior.resolve import own_terms
+from ..prior.scales import require_cases_apply
 from ..prior.variances import InverseWishart
 from ..runtime import one_blas_thread
 from . import case_tables
@@ -68,6 +69,9 @@ def from_cases(
         raise BdpremError("Give mean_cases, reporting_cases or both.")
     if reporting_cases is not None and "psi" not in model.design.rows.blocks:
         raise BdpremError(f"The {model.composition.title} has no rate. Leave out reporting_cases.")
+    for name, cases in (("alpha", mean_cases), ("psi", reporting_cases)):
+        if cases is not None:
+            require_cases_apply(model.design, name)
     added = [part for part, each in model.composition.regressions.items() if each.needs_records]
     if reporting_cases is not None and added:
         raise BdpremError(
@@ -158,7 +162,7 @@ def _summarize(model: Model, prior: Prior, sampling: Mapping[str, Any]) -> Prior
     # What has no cases is independent of them, so anything easy to sample can stand in for it.
     easy: dict[str, Any] = {
         block.name: own if own.cases else independent(dict.fromkeys(block.terms, (0, 1)), "given")
-        for block in design.rows.regressions
+        for block in design.rows.fixed
         for own in [prior.coefficients[block.name]]
     }
     spreads = {b.variance: half_t() for b in design.rows.effects_of("bias")}

@@ -16,6 +16,7 @@ from ..prior.coefficients import Coefficients, independent
 from ..prior.frozen import finite, frozen_array, positive, standard_deviation
 from ..prior.prior import Prior
 from ..prior.published import published
+from ..prior.sources import ON_ODDS
 from ..prior.variances import HalfT, InverseWishart, VariancePrior
 
 Z_95 = 1.96  # rounded as in the paper, so that its printed SDs come back
@@ -42,6 +43,7 @@ def normal(
 
     Args:
         alpha: {term: (mean, sd)} for the mean's coefficients, or {term: mean} with a covariance.
+            Under a ceiling they are log odds.
         psi: The same for the reporting rate's.
         D_beta: An `inverse_gamma`, `inverse_wishart` or `half_t` for the subjects' effects on the
             mean. With several grouping factors, a mapping from their names to such priors.
@@ -88,19 +90,29 @@ def elicit(
     bias: Mapping[str, Sequence[float]] | None = None,
     false_reports: Mapping[str, Sequence[float]] | None = None,
     heaping: Mapping[Any, Sequence[float]] | None = None,
+    exact_reports: Mapping[str, Sequence[float]] | None = None,
+    recall: Mapping[str, Sequence[float]] | None = None,
+    out_of: float | None = None,
 ) -> Prior:
     """The point and range method: {term: (best guess, value at the edge of 95%)}, both as ratios.
 
     The edge may lie on either side of the best guess: the prior is
-    N(log best, (log(edge / best) / 1.96)^2).
+    N(log best, (log(edge / best) / 1.96)^2). For a share, its odds take the place of both.
 
     Args:
         alpha: For the mean's terms. An intercept's two values are counts.
-        psi: For the reporting rate's. An intercept's are birth-death rates.
+        psi: For the reporting rate's. An intercept's are birth-death rates, or with
+            `recall="estimate"` the SDs of an estimate's log.
         dispersion: For the true counts' dispersion.
-        bias: For the bias. An intercept of (0.8, 0.6) says that reports are near 80% of the truth.
+        bias: For m. In the simplest model with a bias, an intercept of (0.8, 0.6) says that
+            reports are near 80% of the truth.
         false_reports: For the mean number of false reports.
         heaping: For the odds of rounding to each multiple, as "5", and for their slope, "size".
+        exact_reports: An intercept's two values are shares of the reports, and the others' are
+            odds ratios.
+        recall: For an estimate's "slope", and for the share of answers that are "wild".
+        out_of: For a model with a ceiling, the one that the two counts of alpha's "Intercept" are
+            out of. The other terms of alpha are then odds ratios.
 
     Examples:
         >>> prior = bd.priors.elicit(bias={"Intercept": (0.8, 0.6)})
@@ -109,14 +121,29 @@ def elicit(
     """
     blocks = {}
     parts = {"alpha": alpha, "psi": psi, "dispersion": dispersion, "bias": bias}
-    for part, given in (parts | {"false_reports": false_reports, "heaping": heaping}).items():
+    parts |= {"false_reports": false_reports, "exact_reports": exact_reports}
+    wholes = {"exact_reports[Intercept]": 1.0, "recall[wild]": 1.0}
+    if out_of is not None:
+        wholes["alpha[Intercept]"] = positive("out_of", out_of)
+    for part, given in (parts | {"heaping": heaping, "recall": recall}).items():
         normals = {}
         for term, name, entry in entries(part, given):
             best, edge = _pair(name, entry, "(best ratio, ratio at the edge of 95%)")
+            if name in wholes:
+                best, edge = (_odds(name, each, wholes[name]) for each in (best, edge))
             mean = float(np.log(positive(f"The best ratio for {name}", best)))
             normals[term] = mean, range_sd(name, mean, edge)
-        blocks[part] = independent(normals, "elicited")
+        on_odds = part == "alpha" and out_of is not None
+        blocks[part] = independent(normals, "elicited" + ON_ODDS * on_odds)
     return Prior.of(blocks)
+
+
+def _odds(name: str, value: Any, whole: float) -> float:
+    number = finite(f"Each value of {name}", value)
+    if not 0 < number < whole:
+        kind = "shares" if whole == 1 else "counts"
+        raise BdpremError(f"{name} takes two {kind} between 0 and {whole:g}; got {number:g}.")
+    return number / (whole - number)
 
 
 def paper(name: str) -> Prior:

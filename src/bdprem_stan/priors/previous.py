@@ -20,11 +20,13 @@ from ..prior.centring import centring, renamed_weights
 from ..prior.coefficients import Coefficients
 from ..prior.default import SOURCE
 from ..prior.frozen import finite, positive, standard_deviation
-from ..prior.identification import checked_rows, unchecked_terms
-from ..prior.meanings import EARLIER, beside, stamp
+from ..prior.identification import checked_rows, tells_slope, unchecked_terms
+from ..prior.meanings import assumed as assumed_source
+from ..prior.meanings import beside, stamp
 from ..prior.prior import Prior
+from ..prior.sources import EARLIER
 from ..prior.variances import InverseWishart, Uncorrelated
-from ..regressions import COEFFICIENTS, MEAN, VARIANCES
+from ..regressions import COEFFICIENTS, MEAN, RECALL, VARIANCES
 from ..runtime import one_blas_thread
 from . import overlap
 from .direct import entries
@@ -32,7 +34,6 @@ from .draws import moments
 
 _PARTS = (*COEFFICIENTS, *VARIANCES)
 _PAPERS_WORTH = 30
-_ASSUMED = "assumed in an earlier fit"
 _FACTOR = "factor"  # where the grouping factors stand among the names that can be changed
 
 
@@ -73,8 +74,9 @@ def from_previous(
         parts: Which of "alpha", "psi", "bias", "heaping", "D_beta" and so on to carry over. A
             variance's name covers all its factors, and "D_beta|site" only that one.
         same_meaning: Vouches that the terms mean the same although only one of the two models has
-            `bias`, `false_reports` or `dispersion`, as when the earlier study counted from
-            records. Otherwise the terms that such a part changes get the default, with a notice.
+            a part such as `bias` or `dispersion`, as when the earlier study counted from records.
+            Otherwise the terms that such a part changes get the default, with a notice. Those
+            that `out_of` or `recall` puts on another scale always do.
 
     Examples:
         >>> prior = bd.priors.from_previous(fit, worth=59)
@@ -135,6 +137,8 @@ def _pooled(fit: Fit, name: str) -> np.ndarray:
 
 def _assumed_terms(fit: Fit, block: Block) -> list[str]:
     """The terms of a block that no record could check, so that the user's own prior decided."""
+    if block.regression == RECALL and not tells_slope(fit.model.design):
+        return [term for term in block.terms if term == "slope"]
     if not block.regression.needs_records:
         return []
     design, checked = fit.model.design, checked_rows(fit.model.design, block)
@@ -199,7 +203,9 @@ def _labelled(fit: Fit, block: Block, assumed: np.ndarray, g: float, vouched: bo
     design, part, terms = fit.model.design, block.name, block.terms
     coded = block.regression.has_formula
     sources = (
-        _ASSUMED if is_assumed else f"{EARLIER}, g = {g:.4g}{stamp(parts, vouched)}"
+        assumed_source(parts, block)
+        if is_assumed
+        else f"{EARLIER}, g = {g:.4g}{stamp(parts, block, vouched)}"
         for is_assumed, parts in zip(assumed, beside(design, block).values(), strict=True)
     )
     return Coefficients(
@@ -250,7 +256,7 @@ def _variance_prior(
     whole = _variance(block.variance, _pooled(fit, block.variance), effects.basis, worth, unit)
     whole = replace(
         whole,
-        source=whole.source + stamp(beside(design, block)[block.terms[0]], vouched),
+        source=whole.source + stamp(beside(design, block)[block.terms[0]], block, vouched),
         terms=tuple(renamed.get(term, [term])[0] for term in block.terms),
         centring=renamed_weights(effects.weights(indicators=True), renamed),
     )

@@ -14,6 +14,7 @@ from ..errors import BdpremError, did_you_mean, first_few, require_choice, warn
 from ..prior.coefficients import Coefficients, independent
 from ..prior.frozen import finite, positive, standard_deviation
 from ..prior.prior import Prior
+from ..prior.sources import ON_ODDS
 from ..regressions import COEFFICIENTS
 from ..tables import columns, read_table
 from .direct import entries, range_sd
@@ -21,6 +22,7 @@ from .direct import entries, range_sd
 _TEXTS = ("term", "part", "scale", "citation")
 _NUMBERS = ("estimate", "ratio", "se", "lower", "upper", "level")
 _REMARKS = ("note", "notes", "comment", "year")
+_ODDS = {"log odds": "log", "odds ratio": "ratio"}  # how each is read
 
 
 class _Study(NamedTuple):
@@ -28,6 +30,7 @@ class _Study(NamedTuple):
     citation: str
     effect: float
     se: float | None
+    on_odds: bool
 
 
 def from_studies(
@@ -42,8 +45,8 @@ def from_studies(
         table: A frame or the path of a table, with the columns `term`; `citation`; `estimate` (a
             log effect) or `ratio`; and `se` (always of the log effect) or `lower` and `upper`
             (on the row's own scale). Optional columns are `part` ("alpha" if empty, "psi",
-            "dispersion", "bias", "false_reports" or "heaping"), `level` (of the interval, 0.95 if
-            empty) and `scale` ("ratio" if `estimate` holds a ratio).
+            "bias" and so on), `level` (of the interval, 0.95 if empty) and `scale` ("ratio" if
+            `estimate` holds a ratio; "odds ratio" or "log odds" for a model with a ceiling).
         inflate: Multiplies the prior's SDs.
         ranges: {term: ratio at the edge of 95%}. Such a term keeps its published estimate and
             takes its SD from the range. Write "psi[term]" for a term of the reporting rate.
@@ -80,6 +83,13 @@ def from_studies(
             sd, source = range_sd(name, mean, edges[part, term]), f"{source}; range elicited"
         elif inflate != 1:
             sd, source = sd * inflate, f"{source}; SD x {inflate:g}"
+        if part == "alpha" and any(study.on_odds for study in group):
+            if plain := [study.where for study in group if not study.on_odds]:
+                raise BdpremError(
+                    f"{plain[0]} is a ratio of means, and cannot be pooled with odds ratios. Put "
+                    "them all on one scale."
+                )
+            source += ON_ODDS
         sd = standard_deviation(f"The SD of {name}", sd)
         blocks[part] |= independent({term: (mean, sd)}, source)
     return Prior.of(blocks)
@@ -140,12 +150,17 @@ def _read(source: Any) -> dict[tuple[str, str], list[_Study]]:
         where = f"The study of {row['term']} in {place}"
         part = columns.fold(row["part"]) if "part" in row else None
         require_choice(f"{where}: part", part or "alpha", COEFFICIENTS)
-        study = _Study(where, row.get("citation", f"uncited ({place})"), *_log_effect(where, row))
+        citation = row.get("citation", f"uncited ({place})")
+        study = _Study(where, citation, *_log_effect(where, row), _scale(row) in _ODDS)
         group = studies.setdefault(_qualify(row["term"], part), [])
         if any(study[1:] == other[1:] for other in group):
             raise BdpremError(f"{where} repeats an earlier row, and would count twice. Remove it.")
         group.append(study)
     return studies
+
+
+def _scale(row: dict[str, Any]) -> str:
+    return columns.fold(row.get("scale", "ratio" if "ratio" in row else "log"))
 
 
 def _log_effect(where: str, row: dict[str, Any]) -> tuple[float, float | None]:
@@ -154,8 +169,9 @@ def _log_effect(where: str, row: dict[str, Any]) -> tuple[float, float | None]:
         raise BdpremError(f"{where} has no estimate (a log effect) or ratio. Give one of them.")
     if "estimate" in row and "ratio" in row:
         raise BdpremError(f"{where} needs one of estimate (a log effect) and ratio, not both.")
-    scale = columns.fold(row.get("scale", "ratio" if "ratio" in row else "log"))
-    require_choice(f"{where}: scale", scale, ("ratio",) if "ratio" in row else ("log", "ratio"))
+    allowed = ("ratio", "odds ratio") if "ratio" in row else ("log", "ratio", *_ODDS)
+    require_choice(f"{where}: scale", scale := _scale(row), allowed)
+    scale = _ODDS.get(scale, scale)
 
     def on_log_scale(name: str) -> float:
         if scale == "ratio":

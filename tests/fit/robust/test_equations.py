@@ -18,7 +18,7 @@ def test_with_poisson_weights_it_is_poisson_regression_with_a_cluster_sandwich(r
     sizes, cluster, X, y = rows
     start = np.array([1.5, 0.0, 0.1])
     mean = np.exp(X @ start)
-    shift, errors = Equations(X, mean, np.zeros((len(y), 0)), sizes).solve(y / mean)
+    shift, errors, _ = Equations(X, mean, np.zeros((len(y), 0)), sizes).solve(y / mean)
 
     best = fsolve(lambda b: X.T @ (y - np.exp(X @ b)), start)
     mu = np.exp(X @ best)

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import kl_div
 
 from ... import limits
+from ...design.notices.ceilings import ceilings
 from ...distributions.arguments import generator
 from ...errors import joined
 from ...families import takes
 from ...fit.fit import Fit
 from ...model.model import Model
-from ...regressions import DISPERSION
+from ...regressions import BIAS, DISPERSION, ESTIMATE
 from ...runtime import one_blas_thread
 from ..fits import require_fit, summed_budget
 from .heaps import LARGEST, advised
@@ -22,6 +23,7 @@ from .replicates import Writer, observed, simulated
 # One false notice in twenty is shared between the heaps and the two measures of spread.
 _HEAPS_LEVEL, _SPREAD_LEVEL = 0.02, 0.015
 _CELLS, _FEWEST, _MOST = 1_000_000, 70, 400  # rows times replicates, and replicates
+_TINY = 1e-12
 
 
 class Evidence(NamedTuple):
@@ -47,24 +49,32 @@ def _evidence(fit: Fit) -> Evidence:
     design, family = fit.model.design, fit.model.composition
     given, seen = design.reports.reported, observed(design)
     wanted = int(np.clip(summed_budget(fit, _CELLS) // len(design.y), _FEWEST, _MOST))
-    tally, rng = _tally(*seen), generator(fit.provenance["seed"])
+    top, ceiling = ceilings(design)[given], design.rows.ceiling
+    tally, rng = _tally(*seen, top), generator(fit.provenance["seed"])
     write, weights = Writer(design, rng), design.row_weights[given]
     total, excess = tally.copy(), []  # with the data's own, so that no count seen is impossible
     for at, counts in simulated(fit, "known", wanted, rng):
         mean, variance = (x[0][:, given] for x in family.route.recalled_moments(at))
         drawn = write(counts[0])
-        total += _tally(*drawn)
+        total += _tally(*drawn, top)
         # A report's deviance is that of the point in its band which is nearest its mean.
         ours, theirs = (kl_div(mean.clip(*ends), mean) for ends in (seen, drawn))
-        gap, size = (ours - theirs) * mean / variance, np.log(mean / mean[:, :1])
+        gap, unit = ours - theirs, mean
+        if ceiling is not None:  # the binomial's deviance counts the days without as well
+            left = np.maximum(top - mean, _TINY)
+            ours, theirs = (kl_div(top - mean.clip(*e).clip(max=top), left) for e in (seen, drawn))
+            gap, unit = gap + ours - theirs, mean * left / top
+        gap, size = gap * unit / np.maximum(variance, _TINY), np.log(mean / mean[:, :1])
         trend = gap * (size - size.mean(axis=1, keepdims=True))
         excess.append(np.column_stack([gap @ weights, trend @ weights]))
     every = np.concatenate(excess)
     return Evidence(np.array([tally, total / (1 + len(every))]), every)
 
 
-def _tally(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    return np.bincount(low[(low == high) & (low <= LARGEST)], minlength=LARGEST + 1)
+def _tally(low: np.ndarray, high: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """The exact counts below the ceiling, where a pile is no heap."""
+    counted = (low == high) & (low <= LARGEST) & (low < top)
+    return np.bincount(low[counted], minlength=LARGEST + 1)
 
 
 def _heaps(model: Model, tallies: np.ndarray) -> str | None:
@@ -96,6 +106,12 @@ def _spread(model: Model, overall: bool, trend: bool) -> str | None:
         advice = f"To model it, fit again with {option}."
     else:
         advice = f"To model it, use fit_bdprem (--family bdprem) with {option}."
+    spec = model.design.spec
+    if spec.recall == ESTIMATE and spec.group and not model.design.rows.effects_of(BIAS.part):
+        advice += (
+            " If some people always estimate higher than others, give them a bias of their own, "
+            f'with bias="~ 1 + (1 | {spec.group})" (--bias).'
+        )
     where = "" if overall else " where the mean is large"
     harm = (
         "shares and true counts may be off"

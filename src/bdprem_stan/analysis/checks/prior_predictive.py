@@ -17,7 +17,7 @@ from ...fit.intervals import tails
 from ...fit.predictors import new_effects
 from ...model.model import Model
 from ...priors.draws import draw_prior
-from ...regressions import BIAS, MEAN
+from ...regressions import BIAS, LOG
 from ...runtime import one_blas_thread
 from .replicates import Writer, observed
 
@@ -33,7 +33,7 @@ class PriorPredictive:
         model: The model whose prior and rows were used.
         true_counts: Z as (draw, row). Without a birth-death process these are the reports.
         reported: Y as (draw, row), after any rounding and before it is put in any band.
-        capped: For each draw, whether some row's mean or rate passed 1e9 and was held there.
+        capped: For each draw, whether some row's mean, rate or estimate was held at 1e9.
     """
 
     model: Model
@@ -99,7 +99,7 @@ def prior_predictive(
         raise BdpremError("prior_predictive needs a Model with some rows, or a Fit.")
     if sampling and not model.prior.has_cases:
         raise BdpremError(f"{next(iter(sampling))!r} is not used: this prior is drawn directly.")
-    design, rows = model.design, len(model.design.y)
+    design, family, rows = model.design, model.composition, len(model.design.y)
     draws = min(1000, max(20, _USUAL_CELLS // rows)) if draws is None else draws
     most = _MOST_CELLS // rows
     if not isinstance(draws, Integral) or isinstance(draws, bool) or not 1 <= draws <= most:
@@ -112,14 +112,16 @@ def prior_predictive(
     for d in range(draws):
         values = {name: each[d] for name, each in drawn.items()}
         logs = design.rows.predictors(values | new_effects(design.rows.random, values, rng, design))
-        capped[d] = max(log.max() for log in logs.values()) > np.log(CAP)
-        at = model.composition.quantities(
-            {part: x.clip(-200, np.log(CAP)) for part, x in logs.items()}
-        )
+        unbounded = (log for part, log in logs.items() if family.link(part) == LOG)
+        capped[d] = any(log.max() > np.log(CAP) for log in unbounded)
+        at = family.quantities({part: x.clip(-200, np.log(CAP)) for part, x in logs.items()})
         if BIAS.part in at:  # the mean of the report is held too
-            capped[d] |= (at[BIAS.part] * at[MEAN.part] > CAP).any()
-            at[BIAS.part] = np.minimum(at[BIAS.part], CAP / at[MEAN.part])
-        true_counts[d], reported[d] = model.composition.draw(at, rng)
+            mean = family.count.mean(at)
+            capped[d] |= (at[BIAS.part] * mean > CAP).any()
+            at[BIAS.part] = np.minimum(at[BIAS.part], CAP / mean)
+        true_counts[d], reported[d] = family.draw(at, rng)
+        if family.recall.has_outliers and reported[d].max() > CAP:  # which no mean bounds
+            capped[d], reported[d] = True, reported[d].clip(max=int(CAP))
     if capped.mean() > 0.05:
         warn(
             f"In {capped.mean():.0%} of the draws some row's mean or rate passed {CAP:g}, and was "

@@ -147,7 +147,7 @@ def _require_one_model(fits: dict[str, Fit]) -> None:
     (first, fit), *others = fits.items()
     for name, other in others:
         a, b = fit.model, other.model
-        if (a.family, a.design.digest) != (b.family, b.design.digest):
+        if (a.composition, a.design.digest) != (b.composition, b.design.digest):
             raise BdpremError(
                 f"The fits {first!r} and {name!r} differ in their family, rows or formulas, and "
                 "not only in their priors. To set models against each other, use compare."

@@ -3,6 +3,8 @@
 Reports tell m mu and not its factors. So a fit with no bias estimates m mu, and under an assumed m
 the true mean is that over m, draw by draw. The data are not let to update m: they could do so only
 through the reports' spread, which has other causes too.
+
+Under a ceiling no constant can multiply every mean, so there the bias multiplies a mean's odds.
 """
 
 from __future__ import annotations
@@ -14,9 +16,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import BdpremError, require_choice
+from ...design import Rows
+from ...errors import BdpremError, quietly, require_choice
 from ...fit.fit import Fit
 from ...fit.intervals import tails
+from ...fit.predictors import Predictor
 from ...regressions import BIAS
 from ...runtime import one_blas_thread
 from ..fits import require_fit
@@ -41,6 +45,7 @@ class BiasAnalysis:
         scale: "ratio" or "difference".
         level: The intervals' probability.
         reference_bias: The reference's assumed m.
+        on_odds: Whether the biases multiply odds, as they do under a ceiling.
     """
 
     table: pd.DataFrame
@@ -48,14 +53,16 @@ class BiasAnalysis:
     scale: str
     level: float
     reference_bias: float
+    on_odds: bool = False
 
     def __repr__(self) -> str:
         points = self.tipping_points
         shown = points[["interval", "estimate"]].map(in_figures)
         shown.loc[self.needs_no_bias, "interval"] = "already"
+        what = "reported odds over true odds" if self.on_odds else "reports per true event"
         lines = [
-            f"The true {self.scale} of means, with {100 * self.level:g}% intervals, if reports "
-            "per true event are assumed_bias times the reference's.",
+            f"The true {self.scale} of means, with {100 * self.level:g}% intervals, if {what} "
+            "are assumed_bias times the reference's.",
             self.table.to_string(float_format="{:#.3g}".format),
             "",
             "The assumed bias at which the interval, and the estimate, reach no effect:",
@@ -106,13 +113,17 @@ def bias_analysis(
     to each comparison by itself, so one visit's bias need not be another's. The fit, with its
     prior, is read as one of the mean of true events reported. Nothing is refitted.
 
+    Under a ceiling N, a bias multiplies the odds M / (N - M) of the group's mean M, so that no true
+    mean passes N. The effects are still those on the mean count, and the tipping points are odds
+    ratios. In no model is the assumed bias the m of `bias=`, which only some reports may have.
+
     Args:
         fit: A fit of any family, with neither `bias` nor records.
         column: The covariate whose effect is in doubt, such as the arm.
         bias: The differential biases to assume. By default they run from 0.5 to 2, and further if
             a tipping point lies beyond.
         reference_bias: The share of its true counts that the reference reports. It scales a
-            difference, and changes no ratio and no tipping point.
+            difference, and changes no tipping point, and no ratio unless there is a ceiling.
         values: The values of `column` to compare. By default all, if they are few.
         reference: The value that they are compared with.
         by: Columns, such as the visit, at each of whose values the comparison is made.
@@ -138,14 +149,33 @@ def bias_analysis(
     measure = Measure.of(fit, "mean", subject, known=is_sample(at))
     pairs = paired_means(measure, column, values, reference, by, at)
 
+    top: Any = np.inf
+    if on_odds := fit.model.design.spec.out_of is not None:
+        with quietly():
+            tops = paired_means(
+                _Ceilings(fit, "mean", measure.kinds), column, values, reference, by, at
+            )
+        if not np.allclose(tops.other, top := tops.base):
+            raise BdpremError(
+                f"The ceiling changes with {column!r}, so the means differ with no effect at all. "
+                "Compare another column, or hold the ceiling with at=."
+            )
+
+    def odds(mean: np.ndarray) -> np.ndarray:
+        """Times the ceiling, so that with none they are the mean itself."""
+        return mean / np.maximum(1 - mean / top, 1e-300)
+
+    def true(mean: np.ndarray, bias: float) -> np.ndarray:
+        return mean / (bias + (1 - bias) * mean / top)
+
     # The effect has the sign of (reported ratio - bias), on either scale.
-    ratio = pairs.summary("ratio", level)
+    ratio = replace(pairs, other=odds(pairs.other), base=odds(pairs.base)).summary("ratio", level)
     nearest = np.clip(1, ratio["lower"], ratio["upper"])
     tipping = ratio[["lower", "upper"]].assign(interval=nearest, estimate=ratio["median"])
     tipping = tipping[["interval", "estimate", "lower", "upper"]]
     biases = _reaching(tipping["estimate"]) if given is None else given
     tables = [
-        replace(pairs, other=pairs.other / (own * each), base=pairs.base / own)
+        replace(pairs, other=true(pairs.other, own * each), base=true(pairs.base, own))
         .summary(scale, level)
         .drop(columns="mean")
         .set_index(pd.Index([each] * len(ratio), name="assumed_bias"), append=True)
@@ -154,7 +184,14 @@ def bias_analysis(
     order = np.argsort(np.tile(np.arange(len(ratio)), len(biases)), kind="stable")
     table = pd.concat(tables).iloc[order]
     table.attrs["at"] = pairs.at
-    return BiasAnalysis(table, tipping, scale, level, own)
+    return BiasAnalysis(table, tipping, scale, level, own, on_odds)
+
+
+class _Ceilings(Measure):
+    """The rows' ceilings, to be averaged as their means are."""
+
+    def __call__(self, predictor: Predictor, rows: Rows) -> np.ndarray:
+        return np.zeros((*predictor.values["alpha"].shape[:-1], 1)) + np.asarray(rows.ceiling)
 
 
 def require_uncorrected(fit: Fit) -> None:

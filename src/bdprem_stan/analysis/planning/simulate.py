@@ -12,9 +12,10 @@ import pandas as pd
 
 from ...distributions.arguments import generator
 from ...errors import BdpremError, did_you_mean, first_few
+from ...families import Family
 from ...fit.predictors import new_effects
 from ...model.model import Model
-from ...regressions import HEAPING, REGRESSIONS, Regression
+from ...regressions import LOG, Regression
 from ...runtime import one_blas_thread
 
 _LARGEST_LOG = 30.0
@@ -86,7 +87,7 @@ def simulate(
         blocks = [block for block in rows.random if block.regression in regressions]
         values.update(new_effects(blocks, values, rng, design))
         predictors = rows.predictors(values)
-        return family.quantities({part: _usable(part, x) for part, x in predictors.items()})
+        return family.quantities({part: _usable(family, part, x) for part, x in predictors.items()})
 
     true_counts = family.draw_counts(quantities(family.count.regressions), rng)
     if not design.random_rate:  # so that a random rate leaves the rest of the stream as it is
@@ -117,11 +118,12 @@ def _checked(truth: Mapping[str, float] | pd.Series, names: list[str]) -> dict[s
     return values
 
 
-def _usable(part: str, logs: np.ndarray) -> np.ndarray:
-    if not logs.max() <= _LARGEST_LOG:
+def _usable(family: Family, part: str, logs: np.ndarray) -> np.ndarray:
+    """A share cannot be too large, whatever its log odds."""
+    if family.link(part) == LOG and not logs.max() <= _LARGEST_LOG:
+        noun = family.regressions[part].noun if part in family.regressions else part
         raise BdpremError(
-            f"The truth gives a row the {REGRESSIONS.get(part, HEAPING).noun} "
-            f"exp({logs.max():.3g}), which is too large to simulate. Coefficients are on the log "
-            "scale, in the covariates' units."
+            f"The truth gives a row the {noun} exp({logs.max():.3g}), which is too large to "
+            "simulate. Coefficients are on the log scale, in the covariates' units."
         )
     return logs.clip(min=-600)

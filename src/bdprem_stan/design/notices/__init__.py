@@ -12,11 +12,12 @@ import pandas as pd
 
 from ...tables.columns import is_category
 from ..design import Design
-from . import bands, codes, heaps, responses, spellings, surveys, visits
+from . import bands, ceilings, codes, heaps, responses, spellings, surveys, visits
+from .ceilings import suggested_ceiling
 from .losses import lost_values
 from .nesting import doubtful_subject
 
-__all__ = ["doubtful_subject", "lost_values", "of_design"]
+__all__ = ["doubtful_subject", "lost_values", "of_design", "suggested_ceiling"]
 
 
 def of_design(
@@ -54,6 +55,7 @@ def of_design(
             yield from spellings.nearly_equal(category)
     yield from visits.notices(design, table)
     yield from bands.notices(design)
+    yield from ceilings.undeclared(design)
     yield from heaps.heaping(design)
     yield from responses.unbounded(design, variables, private)
     for each in identifiers:

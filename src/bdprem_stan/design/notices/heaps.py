@@ -10,6 +10,7 @@ from scipy.special import xlogy
 from ... import limits
 from ...errors import joined
 from ..design import Design
+from .ceilings import ceilings
 
 CANDIDATES = (5, 7, 10, 12, 15, 20, 25, 30, 50, 52, 100)
 _LEAST, _MOST = 3, 500  # the counts that are looked at
@@ -34,16 +35,17 @@ def heaping(design: Design) -> Iterator[str]:
 
 def marked(design: Design) -> list[int]:
     """The multiples that stand out with no need of a fit, as many as the model has room for."""
-    known = design.spec.heaping
-    return sorted(heaps(_free_counts(design), known)[: limits.MAX_MULTIPLES - len(known)])
+    known, top = design.spec.heaping, ceilings(design).max(initial=0)
+    return sorted(heaps(_free_counts(design), known, top)[: limits.MAX_MULTIPLES - len(known)])
 
 
 def _free_counts(design: Design) -> np.ndarray:
+    """Those that could have been any number. The pile at a ceiling is no heap."""
     free = np.ones(len(design.y), dtype=bool) if design.schemes is None else design.schemes.free
-    return design.y[free & design.exact]
+    return design.y[free & design.exact & (design.y < ceilings(design))]
 
 
-def heaps(counts: np.ndarray, known: tuple[int, ...] = ()) -> list[int]:
+def heaps(counts: np.ndarray, known: tuple[int, ...] = (), ceiling: float = np.inf) -> list[int]:
     """Add multiples in turn to a smooth curve through the frequencies, while each is needed.
 
     Slight heaps are left to the checks of a fit.
@@ -51,7 +53,7 @@ def heaps(counts: np.ndarray, known: tuple[int, ...] = ()) -> list[int]:
     counts = counts[(counts >= _LEAST) & (counts <= _MOST)]
     if len(counts) < 10 or counts.max() < 10:
         return []
-    values = np.arange(_LEAST, counts.max() + 3)
+    values = np.arange(_LEAST, int(min(counts.max() + 3, ceiling)))
     seen = np.bincount(counts, minlength=values[-1] + 1)[_LEAST:]
     size = np.interp(np.log(values), np.log(values[[0, -1]]), (-1, 1))
     smooth, found = list(np.polynomial.legendre.legvander(size, 3).T), list[int]()

@@ -39,7 +39,7 @@ def exposures(design: Design, variables: Variables) -> Iterator[str]:
 
 
 def unbounded(design: Design, variables: Variables, private: set[str]) -> Iterator[str]:
-    """Levels whose mean has no lower limit, as all counts are 0, or none above, in an open band."""
+    """Levels with no lower limit, as all counts are 0, or none above, as all are at the top."""
     reports = design.reports
     positive = (reports.reported & (reports.high > 0)) | (reports.record > 0)
     closed = np.isfinite(design.upper) | (reports.record >= 0)
@@ -50,7 +50,22 @@ def unbounded(design: Design, variables: Variables, private: set[str]) -> Iterat
             f"Every count is zero for {levels}. The data set no lower limit on such a level's "
             "mean, so its estimate depends on the prior. Consider merging it with another level."
         )
-    if not closed.any():
+    if (top := design.rows.ceiling) is not None:
+        short = (reports.reported & (reports.high < top)) | (
+            (reports.record >= 0) & (reports.record < top)
+        )
+        if not short.any():
+            yield (
+                f"No count in {design.response!r} is known to be below its ceiling, so the results "
+                "will reflect the prior."
+            )
+        elif levels := _levels_without(short, design, variables, private):
+            yield (
+                f"No count is known to be below its ceiling for {levels}. The data set no upper "
+                "limit on such a level's odds, so its estimate depends on the prior. Consider "
+                "merging it with another level."
+            )
+    elif not closed.any():
         yield (
             f"Every report in {design.response!r} is in a band with no upper end, so the data set "
             "no upper limit on the mean, and the results will reflect the prior."

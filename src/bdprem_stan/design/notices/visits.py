@@ -73,6 +73,8 @@ def _site(
         spans = pd.Series(own[own >= 0]).groupby(subject[own >= 0]).nunique()
         if not (shared := int((spans > 1).sum())):
             continue
+        if fold(header).startswith("trial") and spans.sum() == np.sum(own >= 0):
+            continue  # an experiment's trials, one to a row, and not a pooling of clinical ones
         when = [columns[k] for k in times]
         parts = clashes and repeats(when, subject, own).sum() <= 0.1 * repeated.sum()
         if j in named:

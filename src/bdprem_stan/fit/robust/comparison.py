@@ -11,6 +11,8 @@ from scipy.special import gammaincinv, ndtri
 
 from ...prior.cases import MeanCases
 from ...prior.centring import centring
+from ...prior.default import EFFECT_SD
+from ...regressions import BIRTH_DEATH
 from ..fit import Fit
 from .equations import Equations
 from .expected import FEWEST_CLUSTERS, Expected
@@ -47,11 +49,13 @@ def findings(fit: Fit) -> list[Finding]:
 
     Records may have been sought for unusual reports, and then they are no fair sample. Yet they
     outrank the reports. So where some rows have one, a finding must hold with them and without.
+
+    An estimate's mean grows with its error's SD, so there the mean report is no check on the fit.
     """
     design = fit.model.design
     if set(design.alpha_terms) <= {"Intercept"} or fit.posterior.size < _FEWEST_DRAWS:
         return []
-    if design.reports.reported.sum() < FEWEST_CLUSTERS:
+    if design.reports.reported.sum() < FEWEST_CLUSTERS or design.spec.recall != BIRTH_DEATH:
         return []
     expected, recorded = Expected(fit), float(np.mean(design.reports.record >= 0))
     found = Comparison(fit, expected, records=recorded > 0.5).findings()
@@ -83,17 +87,22 @@ class Comparison:
         self.rows = rows = rows[np.argsort(expected.clusters[rows], kind="stable")]
         sizes = np.unique(expected.clusters[rows], return_counts=True)[1]
         weights, shared = expected.weights[rows], expected.shared[rows]
-        self.equations = Equations(design.X[rows] @ root, weights, shared, sizes)
+        curve = expected.curve(records)[:, rows]
+        self.equations = Equations(design.X[rows] @ root, weights, shared, sizes, *curve)
         self.outcomes = expected.observed(records)[rows]
-        self.shift, errors = self.equations.solve(self.outcomes)
+        self.shift, errors, inverse = self.equations.solve(self.outcomes)
         self.gap = root @ self.shift
 
         self.curvature, self.slope = self._prior()
         self.kept = root - root @ self.curvature
         self.sandwich, self.own = (np.sum((errors @ x.T) ** 2, axis=0) for x in (root, self.kept))
         estimate = self.centre + self.gap
-        self.outside = self.is_effect & ((estimate < self.fitted[1]) | (estimate > self.fitted[2]))
-        self.wider = self.is_effect & (self.sandwich > (_WIDER * self.sd) ** 2)
+        # Where a group has only zeros, or fewer reports than the false ones, there is no solution.
+        self.change = centring(design, "alpha").change
+        loosest = np.maximum(self.sandwich, np.sum(root @ inverse * root, axis=1))
+        solved = self.is_effect & (np.sqrt(loosest) * self.change < EFFECT_SD)
+        self.outside = solved & ((estimate < self.fitted[1]) | (estimate > self.fitted[2]))
+        self.wider = solved & (self.sandwich > (_WIDER * self.sd) ** 2)
 
     def findings(self) -> list[Finding]:
         """The terms that are shifted, or too narrow."""
@@ -102,7 +111,7 @@ class Comparison:
         # The sandwich knows nothing of what the fit leaves unsure in a bias, a site or a band.
         robust_sd = np.sqrt(self.sandwich + np.maximum(self.sd**2 - self._chance.alone, 0))
         robust = self.centre + self.gap + np.outer(ndtri([0.5, 0.025, 0.975]), robust_sd)
-        matters = np.abs(self.gap) * centring(self.fit.model.design, "alpha").change > _SMALLEST_GAP
+        matters = np.abs(self.gap) * self.change > _SMALLEST_GAP
         matters |= (np.sign(robust[1:]) != np.sign(self.fitted[1:])).any(axis=0)
         shifted = self.outside & matters & self._beyond_chance()
         size = np.where(shifted, np.abs(self.gap), robust_sd) / self.sd

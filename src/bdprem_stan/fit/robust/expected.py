@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...design.rows import SUBJECT
 from ...engines.posterior import Posterior
+from ...families.population import Population
 from ...regressions import BIAS, FALSE_REPORTS, MEAN
 from ..fit import Fit
 from ..predictors import Predictor, new_effects, row_blocks
+from .equations import FULLEST
 
 FEWEST_CLUSTERS = 20
 _REPLICATES, _FEWEST_REPLICATES = 100, 10
 # Rows times replicates. With no random effect or band a fit is quick, and so must its check be.
 _CELLS, _PLAIN_CELLS, _CELLS_AT_ONCE = 10_000_000, 150_000, 5_000
+_STEP = 0.01  # in the mean's predictor, for a slope
 
 
 class Expected:
@@ -42,18 +46,40 @@ class Expected:
         population = Predictor(fit.model, self.point, kinds)(design.rows)
         self.true = population.mean_count().ravel()
         self.false = np.zeros(1)
-        if FALSE_REPORTS.part in self.family.regressions:
-            self.false = population(FALSE_REPORTS.part).ravel()
-        self.mean = self.family.route.mean_report(population).ravel() - self.false
+        if FALSE_REPORTS.part in self.family.regressions:  # the mean report of a true zero
+            none = np.zeros((1, 1, len(design.y)), dtype=np.int64)
+            self.false = self.family.recall.moments(none, population.each())[0].ravel()
+        self.mean = self._mean(population)
         self.weights = self.mean**2 / np.ravel(
             sum(self.family.route.variances(population).values())
         )
+        self._population = population
+
+    def _mean(self, population: Population) -> np.ndarray:
+        mean = self.family.route.mean_report(population).ravel()
+        return np.maximum(mean - self.false, 1e-12 * mean)
+
+    @cached_property
+    def _curves(self) -> np.ndarray:
+        """The shares and the paces of `Equations`, as (report or record, which, row)."""
+        if (top := self.design.rows.ceiling) is None:
+            return np.broadcast_to([[0.0], [1.0]], (2, 2, len(self.mean)))
+        logs = self._population.predictors
+        moved = replace(self._population, predictors={**logs, MEAN.part: logs[MEAN.part] + _STEP})
+        slopes = np.log([self._mean(moved) / self.mean, moved.mean_count().ravel() / self.true])
+        shares = np.minimum([self.mean / (top - self.false), self.true / top], FULLEST)
+        return np.stack([shares, (slopes / _STEP).clip(0, 1) / (1 - shares)], axis=1)
+
+    def curve(self, records: bool) -> np.ndarray:
+        """Each outcome's share and pace, as (2, row)."""
+        return np.where(records & (self.design.reports.record >= 0), *self._curves[::-1])
 
     @property
     def is_plain(self) -> bool:
         """Whether the mean's coefficients alone set these means, and every count is a report."""
         parts, recording = self.family.regressions, self.family.recording
         others = BIAS.part in parts or FALSE_REPORTS.part in parts or bool(self.point.effects)
+        others |= self.family.recall.errs and self.family.recall.has_ceiling
         return not (others or recording.banded or self.design.record is not None)
 
     @cached_property
@@ -64,7 +90,8 @@ class Expected:
             if block.regression in (MEAN, BIAS):
                 spread, axes = np.linalg.eigh(self.point[block.variance][0, 0])
                 columns.append(block.matrix @ (axes * np.sqrt(spread.clip(min=0))))
-        Z = np.hstack(columns)
+        share, pace = self._curves[0]
+        Z = np.hstack(columns) * (pace * (1 - share))[:, None]
         variance = np.clip(np.sum(Z**2) / len(Z), 1e-9, 5)
         return Z * np.sqrt(np.expm1(variance) / variance)  # from the logs' to the means'
 

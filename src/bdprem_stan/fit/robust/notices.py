@@ -95,10 +95,14 @@ def _narrow(model: Model, found: Sequence[Finding]) -> str:
 
 def _figures(model: Model, found: Sequence[Finding]) -> str:
     noun = "ratio" if "Intercept" in model.design.alpha_terms else "multiplier"
+    if model.design.spec.out_of is not None:
+        noun = {"ratio": "odds ratio", "multiplier": "multiplier of the odds"}[noun]
     first, *others = found[:_MOST_QUOTED]
     how = "by estimating equations with a robust 95% interval"
     if model.composition.recording.banded:
         how += ", and with the fit's mean count for each band"
+    if model.composition.recall.errs and model.composition.recall.has_ceiling:
+        how += ", and with the fit's allowance for what the ceiling cuts off"
     sentences = [
         f"The fit puts the {noun} for {first.term} at {_interval(first.fitted, first)}. With no "
         f"variance rule assumed it is {_interval(first.robust, first)}, {how}."
