@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import stanli
+from days import days
 
 from bdprem_stan import Model, load_fit
 from bdprem_stan.cli import main
@@ -56,6 +57,15 @@ def test_the_flags_give_the_model_that_the_arguments_do(data, capsys):
     assert str(model) in printed
     for line in ("site: 4 subjects", "person: 24 levels", "; empty in 24 of the rows", "'6+'"):
         assert line in printed
+
+
+@pytest.mark.parametrize("out_of", [30, "n"])
+def test_a_ceiling_and_the_recall_have_flags(tmp_path, capsys, out_of):
+    days(top=[7, 14, 30]).to_csv(path := tmp_path / "days.csv", index=False)
+    parts = {"out_of": out_of, "recall": "estimate", "exact_reports": "~ 1", "recorded": "record"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in parts.items()]
+    assert main(["fit", str(path), "--formula", "y ~ arm", *flags, "--dry-run"]) == 0
+    assert str(Model(path, "y ~ arm", **parts)) in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("left", ["interval(band)", "interval(low, high)"])

@@ -133,6 +133,16 @@ def test_an_assumed_error_and_slope_stay_assumptions_and_never_become_a_rate():
     assert not {"psi", "bias"} & carried(fit, "plain", same_meaning=True)
 
 
+def test_records_of_zero_tell_a_part_only_if_a_zero_can_be_misreported():
+    zero = DATA["record"].notna()
+    data = DATA.assign(record=DATA["record"] * 0, y=DATA["y"].mask(zero, 0))
+    exact = {"recorded": "record", "exact_reports": "~ 1"}
+    for more in ({"false_reports": "~ 1"}, {"recall": "estimate"}):
+        assert "exact_reports[Intercept]" in Model(data, FORMULA, **exact, **more).parameter_names
+    with pytest.raises(BdpremError, match=r"exact_reports\[Intercept\], and the rows with a"):
+        Model(data, FORMULA, **exact)
+
+
 def test_a_file_takes_the_new_keys_and_log_odds_need_version_4(earlier, tmp_path):
     path = tmp_path / "prior.toml"
     path.write_text(

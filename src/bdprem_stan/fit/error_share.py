@@ -88,12 +88,11 @@ def _percent(share: float) -> str:
 def prior_share(fit: Fit) -> Split | None:
     """The split for a typical subject at the rows' average, or None if there is none to doubt.
 
-    That is so unless the model has both a rate and a dispersion, and few records or none. The
-    formula for the variance holds only for the models that have closed forms.
+    That is so unless the model has both a rate and a dispersion, and few records or none.
     """
     design, prior, family = fit.model.design, fit.model.prior, fit.model.composition
     has_both = all(each.part in family.regressions for each in _PARTS)
-    if not has_both or not family.has_closed_forms or not design.y.size:
+    if not has_both or not design.y.size:
         return None
     records = None
     if design.record is not None:
@@ -102,7 +101,7 @@ def prior_share(fit: Fit) -> Split | None:
             return None
     average = {b.regression: b.matrix.mean(axis=0) for b in design.rows.regressions}
     logs = {each: (fit.posterior[each.coefficients] @ row).ravel() for each, row in average.items()}
-    if not fit.model.composition.has_closed_forms:
+    if not family.has_closed_forms:
         share = _by_moments(fit, {each.part: values for each, values in logs.items()})
         lower, upper = map(float, np.quantile(share, tails(0.95)))
         has_ceiling = design.spec.out_of is not None

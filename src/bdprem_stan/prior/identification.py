@@ -13,7 +13,7 @@ import numpy as np
 from ..design import Design, aliased
 from ..design.rows import Block
 from ..errors import BdpremError, first_few
-from ..regressions import BIRTH_DEATH
+from ..regressions import BIRTH_DEATH, EXACT_REPORTS, FALSE_REPORTS, REPORTING, Regression
 from .default import SOURCE
 from .prior import Prior
 
@@ -73,9 +73,16 @@ def unchecked_terms(design: Design, prior: Prior, block: Block) -> list[list[str
 
 
 def checked_rows(design: Design, block: Block) -> np.ndarray:
-    """The rows whose record says something of a block. A true zero says nothing of a ratio."""
-    reports = design.reports
-    return reports.reported & (reports.record >= (1 if block.name != "false_reports" else 0))
+    """The rows whose record says something of a block.
+
+    A true zero says nothing of a ratio. It tells the other parts only if it can be misreported.
+    """
+    reports, told_by_zeros = design.reports, list[Regression]()
+    if design.spec.recall != BIRTH_DEATH:
+        told_by_zeros = [REPORTING, EXACT_REPORTS]
+    elif FALSE_REPORTS.part in design.formulas:
+        told_by_zeros = [FALSE_REPORTS, EXACT_REPORTS]
+    return reports.reported & (reports.record >= (0 if block.regression in told_by_zeros else 1))
 
 
 def _refuse(design: Design, names: str, must: str, example: str) -> None:
