@@ -109,14 +109,21 @@ def test_the_programs_of_every_composition_and_numpy_have_one_density(arguments)
     tuned = summed = LogDensity(model)
     if model.composition.has_closed_forms:
         summed = LogDensity(Model(DATA, **arguments, marginalize="truncated"))
+
+    def in_numpy(values):
+        logs = model.design.rows.predictors(model.design.rows.unflatten(values) | values)
+        return model.likelihood(logs).sum() + log_prior(model, values)
+
     for value, values in at_some_points(model, readable_program(model)):
         (expected, slopes), (truncated, its_slopes) = tuned(values), summed(values)
         assert truncated == pytest.approx(expected, abs=1e-8)
         for name in slopes:
             assert its_slopes[name] == pytest.approx(slopes[name], abs=1e-7)
-        rows = model.design.rows
-        in_numpy = model.likelihood(rows.predictors(rows.unflatten(values) | values)).sum()
-        gaps.append([value - expected, in_numpy + log_prior(model, values) - expected])
+        gaps.append([value - expected, in_numpy(values) - expected])
+    step = {name: 1e-5 * np.cos(7 * np.asarray(x)) for name, x in values.items()}
+    up, down = (in_numpy({n: values[n] + sign * step[n] for n in values}) for sign in (1, -1))
+    along = sum(np.sum(slopes[name] * step[name]) for name in step)
+    assert along == pytest.approx((up - down) / 2, abs=1e-11, rel=1e-6)
     assert np.ptp(gaps, axis=0).max() < 1e-8  # a sampling statement leaves out constants
 
 
