@@ -30,8 +30,7 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
     name = next((name for name, fit in fits.items() if fit.model.composition.recall.errs), None)
     if name is None:
         return
-    fit, used = fits[name], within_budget(fits[name], CELLS, 40)
-    design = fit.model.design
+    fit, design = fits[name], fits[name].model.design
     if len(fits) > 1:
         yield Text(f"This section is from the fit “{name}”.")
     if reason := untrusted(fit):
@@ -40,7 +39,7 @@ def true_counts(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
         yield Text(_assumptions(fit), "note")
     if split := prior_share(fit):
         yield Text(split.sentence, "note")
-    yield from recall.account(fit, used, thinning({name: fit}, {name: used}))
+    yield from recall.account(fit)
     used, noise = within_budget(fit, summed_budget(fit, CELLS), 40), reporting(fit.model)
     thinned = thinning({name: fit}, {name: used})
     means, banded = residuals.row_means(used), fit.model.composition.recording.banded

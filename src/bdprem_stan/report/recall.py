@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
+from ..analysis.fits import summed_budget, within_budget
 from ..analysis.variation.given_truth import ratio_of_means
 from ..errors import joined
 from ..families.parts import Recall, Values
@@ -17,6 +18,7 @@ from ..fit.predictors import fitted, row_blocks
 from ..plots.distributions import draw_recall
 from ..regressions import CEILING
 from .blocks import Block, Table, Text, estimate, number, picture, share
+from .variation import CELLS, thinning
 
 _MIDDLE = 0.5, 0.025, 0.975
 # By a quantity's name: what is said of it, the figure that this is, and how that is written.
@@ -37,11 +39,13 @@ _PLAINLY: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray], Callable[...,
 }
 
 
-def account(fit: Fit, used: Fit, thinned: str) -> Iterator[Block]:
-    """Sentences and pictures on the recall. `used` is the fit with the draws that may be read."""
+def account(fit: Fit) -> Iterator[Block]:
+    """A table, sentences and pictures on the recall."""
+    used = within_budget(fit, CELLS, 40)
+    thinned = thinning({"": fit}, {"": used})
     over_rows = {name: _over_rows(used, name) for name in fit.model.composition.recall.reads}
     if len(over_rows) > 1:  # or else the reports are right on average, and the rate says all
-        yield _plain_terms(used, {name: each[1] for name, each in over_rows.items()})
+        yield _plain_terms(fit, {name: each[1] for name, each in over_rows.items()})
     yield from _median_row(fit, {k: np.median(v, axis=1) for k, v in over_rows.items()}, thinned)
     caption = "How each true count is reported, by the model, on square-root axes."
     if fit.model.design.record is not None:
@@ -54,8 +58,8 @@ def account(fit: Fit, used: Fit, thinned: str) -> Iterator[Block]:
 
 
 def _plain_terms(fit: Fit, median_row: Values) -> Table:
-    family = fit.model.composition
-    ratio = np.quantile(ratio_of_means(fit), _MIDDLE)
+    family, used = fit.model.composition, within_budget(fit, summed_budget(fit, CELLS), 100)
+    ratio = np.quantile(ratio_of_means(used), _MIDDLE)
     rows = {"Mean report over mean true count": estimate(*ratio)}
     odds = " (in odds)" if family.recall.has_ceiling else ""
     for part, draws in median_row.items():
@@ -65,7 +69,7 @@ def _plain_terms(fit: Fit, median_row: Values) -> Table:
             rows[words.format(odds=odds)] = written(*np.quantile(figure(draws), _MIDDLE))
     caption = (
         "The misreporting in plain terms: posterior medians and 95% intervals. The two means are "
-        "the model's, over all the rows, and are simulated."
+        f"the model's, over all the rows.{thinning({'': fit}, {'': used})}"
     )
     if len(rows) > 1:
         caption += " The other figures are for the median row."

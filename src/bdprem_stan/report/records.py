@@ -68,7 +68,8 @@ def _beside_a_line(check: TrueCountCheck) -> str:
     ours, line, raw = map(number, check.log_errors)
     return (
         f"{text} In log(1 + count), the model's root mean squared error is {ours}. That of a "
-        f"straight line fitted to the other records is {line}, and that of the reports {raw}."
+        "straight line in the report and the covariates, fitted to the other records, is "
+        f"{line}, and that of the reports is {raw}."
     )
 
 

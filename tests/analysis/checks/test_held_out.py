@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from reporting_fits import fit_at, quiet_model, validated
 from reporting_oracles import joint
-from scipy.stats import norm, poisson
+from scipy.stats import linregress, norm, poisson
 
 from bdprem_stan import BdpremError, BdpremWarning, check_true_counts, plots, priors
 from bdprem_stan.analysis.checks import held_out
@@ -64,6 +64,9 @@ def test_real_refits_match_a_sum_over_the_mean_and_the_true_count():
         assert (abs(found["estimate"] - pmf @ z) < 0.15 * sd).all()
         for end, p in (("lower", 0.025), ("upper", 0.975)):
             assert (abs(found[end] - (pmf.cumsum(axis=1) < p).sum(axis=1)) <= 1).all()
+        np.testing.assert_allclose(found["log_estimate"], pmf @ np.log1p(z), atol=0.04)
+        below, at = ((pmf * f(z, found[["record"]].to_numpy())).sum(1) for f in (np.less, np.equal))
+        assert found["rank"].between(below - 0.03, below + at + 0.03).all()
 
     np.testing.assert_array_equal(table["raw"], [0, 7, 3.5, np.nan, 1, np.nan, 7])
     assert not table.loc["f", "covered"]
@@ -77,6 +80,27 @@ def test_real_refits_match_a_sum_over_the_mean_and_the_true_count():
     assert 30 in right.lines[1].get_xdata()
     assert len(right.lines[0].get_xdata()) == round(7 * check.coverage)
     plt.close("all")
+
+
+def test_a_true_model_covers_at_each_level_and_the_line_never_sees_its_own_fold(monkeypatch):
+    rng = np.random.default_rng(0)
+    z = rng.poisson(2, 2000)
+    alive = rng.binomial(z, 0.5)  # the birth-death process at a rate of 1
+    y = alive + np.where(alive, rng.negative_binomial(np.maximum(alive, 1), 0.5), 0)
+    model = quiet_model(pd.DataFrame({"y": y, "record": z}), "y ~ 1", recorded="record")
+    monkeypatch.setattr(held_out, "sample", lambda model, **_: fit_at(model, 200, alpha=np.log(2)))
+    with pytest.warns(BdpremWarning, match="R-hat"):
+        check = check_true_counts(fit_at(model, 4), folds=2)
+    np.testing.assert_allclose(check.coverages, [0.5, 0.8, 0.95], atol=0.03)
+    assert check.coverage > 0.97
+    x, truth, fold, errors = np.log1p(y), np.log1p(z), check.table["fold"].to_numpy(), []
+    for k in (1, 2):
+        slope, intercept, *_ = linregress(x[fold != k], truth[fold != k])
+        errors += list((intercept + slope * x - truth)[fold == k])
+    expected = [np.sqrt(np.mean(np.square(each))) for each in (errors, x - truth)]
+    np.testing.assert_allclose(check.log_errors[["line", "reports"]], expected)
+    assert check.log_errors["model"] == pytest.approx(expected[0], rel=0.03)
+    assert f"{expected[0]:.3f} for a fitted line" in repr(check)
 
 
 @pytest.mark.filterwarnings("error::bdprem_stan.BdpremWarning")

@@ -41,8 +41,9 @@ class TrueCountCheck:
             is the posterior mean, or the median where a few extreme draws rule the mean. `rank` is
             the chance that the true count is below the record, with ties split at random.
             `log_estimate` is the posterior mean of log(1 + Z), and `log_line` is the same from a
-            straight line in log(1 + `raw`), fitted to the records of the other folds.
-            Under a survey design each row has its `weight`, which the coverage and the errors use.
+            straight line in log(1 + `raw`) and the mean's covariates, fitted to the other folds'
+            records. Under a survey design each row has its `weight`, which the coverage and the
+            errors use.
         level: The intervals' probability.
         by: The grouping factor whose levels were held out, or "row".
         warnings: The reasons to doubt the check, in the words they were warned of.
@@ -294,12 +295,12 @@ def _table(
 
 
 def _line(design: Design, raw: np.ndarray, fold: np.ndarray) -> np.ndarray:
-    """log(1 + Z) by least squares on log(1 + raw), from the records that each refit was shown."""
-    x, found = np.log1p(raw), np.full(len(raw), np.nan)
+    """log(1 + Z) by least squares, from the records that each refit was shown."""
+    x, found = np.c_[np.ones(len(raw)), np.log1p(raw), design.X], np.full(len(raw), np.nan)
     record, roots = design.reports.record, np.sqrt(design.row_weights)
     for k in np.unique(fold[fold > 0]):
         shown = (fold != k) & (record >= 0) & ~np.isnan(raw)
-        if np.unique(x[shown]).size > 1:
-            line = np.polyfit(x[shown], np.log1p(record[shown]), 1, w=roots[shown])
-            found[fold == k] = np.polyval(line, x[fold == k])
+        if np.unique(raw[shown]).size > 1:
+            weighted = x[shown] * roots[shown, None], np.log1p(record[shown]) * roots[shown]
+            found[fold == k] = x[fold == k] @ np.linalg.lstsq(*weighted, rcond=None)[0]
     return found
