@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from days import days
 from drawn_fits import drawn_fit
-from scipy.special import expit, logit
+from scipy.special import digamma, expit, logit
 
 import bdprem_stan as bd
 from bdprem_stan import BdpremError, BdpremWarning, Model, priors
@@ -82,6 +82,12 @@ def test_cases_and_the_papers_priors_are_refused_where_their_law_is_not_the_mode
     clear = bd.datasets.simulated_clear()
     with pytest.raises(BdpremError, match="paper's priors are for log mean counts"):
         Model(clear, prior="da", out_of=10_000)
+
+
+def test_mean_cases_still_serve_estimated_counts():
+    cases = pd.DataFrame({"arm": [0, 1], "Z": 5})
+    built = priors.from_cases(model("estimate"), cases, random_effects=False, draws=500, cores=1)
+    assert built.alpha.mean == pytest.approx([digamma(5), 0], abs=0.06)
 
 
 @pytest.fixture(scope="module")

@@ -107,6 +107,8 @@ def _spread(model: Model, overall: bool, trend: bool) -> str | None:
     else:
         advice = f"To model it, use fit_bdprem (--family bdprem) with {option}."
     spec = model.design.spec
+    if spec.recall == ESTIMATE:
+        advice += " If it is the estimates' error that varies, add covariates to `reporting`."
     if spec.recall == ESTIMATE and spec.group and not model.design.rows.effects_of(BIAS.part):
         advice += (
             " If some people always estimate higher than others, give them a bias of their own, "
