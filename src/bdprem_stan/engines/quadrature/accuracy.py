@@ -10,12 +10,14 @@ from . import tables
 from .groups import Study
 from .integrals import Integrals, Quadrature, spans
 from .integrated import IntegratedLikelihood
+from .nearby import Region, polynomials
 from .placement import Placement
 from .points import Points, count, take
 from .rules import FEWEST_RULES
 
 _FINEST_TABLE, _TABLE_POINTS, _MARGIN = 9, 3, 0.5
 _LEAST_TOLERANCE = 1e-6
+_WORTH_INTERPOLATING, _HELD_OUT = 30_000, 10
 
 
 class Effort(NamedTuple):
@@ -63,16 +65,70 @@ def for_subjects(
     for fineness in range(1, _FINEST_TABLE + 1):
         if table is None:
             break
-        finer = tables.cheapest(ways, reach, fineness) if fineness < _FINEST_TABLE else None
-        fine = values(finer)
+        shorter = tables.cheapest(ways, reach, fineness) if fineness < _FINEST_TABLE else None
+        fine = values(shorter)
         gaps = 1.5 * (fine - coarse)  # the finer one has a quarter of the error, or less
         gap = float(np.hypot(gaps.sum(axis=1), np.linalg.norm(gaps, axis=1)).max())
         if gap <= effort.target and abs(gaps).max() <= effort.tolerance:
             break
-        table, coarse, gap = finer, fine, 0.0
+        table, coarse, gap = shorter, fine, 0.0
     found = with_rules(Quadrature(study, placement, table), trial, effort, cores)
     found.error = float(np.hypot(found.error, gap))
     return found
+
+
+def finer(likelihood: IntegratedLikelihood) -> IntegratedLikelihood:
+    """The same with more nodes and a finer and wider table, filled exactly, to check it by."""
+    own = _of_subjects(likelihood)
+    quadrature = Quadrature(own.study, own.placement, own.table and own.table.finer())
+    levels = np.minimum(likelihood.levels + 2, len(own.rules) - 1)
+    return IntegratedLikelihood(quadrature, levels, likelihood.cores)
+
+
+def work(likelihood: IntegratedLikelihood) -> tuple[float, float]:
+    """Roughly what a point costs at the nodes, and in filling a table, counted in reads."""
+    own = _of_subjects(likelihood)
+    each, reads = tables.exact_cost(own.study), likelihood.reads()
+    if own.table is None:
+        return each * reads, 0.0
+    return reads, 0.0 if own.table.kinds.lasting else each * own.table.entries
+
+
+def hastened(
+    likelihood: IntegratedLikelihood, draws: Points, target: float
+) -> IntegratedLikelihood:
+    """The same with its table interpolated among these draws, if that is quicker and as exact."""
+    own, (reading, filling) = _of_subjects(likelihood), work(likelihood)
+    if (table := own.table) is None or filling < max(reading / 4, _WORTH_INTERPOLATING):
+        return likelihood
+    region = Region.of(table.kinds.others, draws)
+    distance = region.place(draws)[1]
+    inside = np.argsort(distance)[: np.sum(distance <= 1)]
+    held = inside[np.linspace(0.05 * len(inside), len(inside) - 1, _HELD_OUT).astype(int)]
+    expected = likelihood.total(take(draws, held))
+
+    def exact(at: Points) -> np.ndarray:
+        batches = (take(at, np.s_[k : k + _HELD_OUT]) for k in range(0, count(at), _HELD_OUT))
+        return np.concatenate(list(likelihood.in_threads(table.exact, batches)))
+
+    others = take(draws, np.setdiff1d(inside, held))
+    for polynomial in polynomials(region, others, exact):
+        quadrature = Quadrature(
+            own.study, own.placement, tables.Table(table.kinds, table.axes, polynomial)
+        )
+        found = IntegratedLikelihood(
+            quadrature, likelihood.levels, likelihood.cores, likelihood.shift
+        )
+        error = float(np.sqrt(np.mean((found.total(take(draws, held)) - expected) ** 2)))
+        if error <= target:
+            found.error = float(np.hypot(likelihood.error, error))
+            return found
+    return likelihood
+
+
+def _of_subjects(likelihood: IntegratedLikelihood) -> Quadrature:
+    assert isinstance(likelihood.quadrature, Quadrature)
+    return likelihood.quadrature
 
 
 def with_rules(

@@ -109,14 +109,15 @@ class Group:
         return self.study.likelihood(self.which)
 
     @cached_property
-    def _kinds(self) -> tuple[Likelihood, Rows, np.ndarray]:
+    def kinds(self) -> tuple[Likelihood, Rows, np.ndarray]:
+        """The likelihood of the distinct rows, those rows, and each row's place among them."""
         first, kind = self.study.alike(self.which, [])
         return self.study.likelihood(first), self.study.design.rows.take(first), kind
 
     def log_likelihoods(self, at: Points, u: np.ndarray) -> np.ndarray:
         """Each subject's, as (point, node, subject), given u as (point, effect, node, subject)."""
         if not self.study.parts:
-            likelihood, rows, kind = self._kinds
+            likelihood, rows, kind = self.kinds
             return self.total(bounded_call(likelihood, rows.predictors(at))[:, None, kind])
         logs = {part: log[..., None, :] for part, log in self.rows.predictors(at).items()}
         loadings = self.loadings(self.study.roots(at))

@@ -58,11 +58,14 @@ class IntegratedLikelihood:
         """The plan for all of them."""
         return self.plan(np.arange(self.size))
 
+    def reads(self, subjects: Any = slice(None)) -> int:
+        """How many rows' log likelihoods are needed at each point."""
+        nodes = np.array([rule.size for rule in self.quadrature.rules])[self.levels[subjects]]
+        return int(nodes @ self.quadrature.sizes[subjects])
+
     def batches(self, points: int, subjects: Any = slice(None)) -> list[slice]:
         """The points in tasks for threads. They do not depend on the cores, so no result does."""
-        nodes = np.array([rule.size for rule in self.quadrature.rules])[self.levels[subjects]]
-        work = int(nodes @ self.quadrature.sizes[subjects])
-        step = int(np.clip(_WORK_A_TASK // work, 1, self.quadrature.most_points))
+        step = int(np.clip(_WORK_A_TASK // self.reads(subjects), 1, self.quadrature.most_points))
         return [slice(first, first + step) for first in range(0, points, step)]
 
     def in_threads(self, task: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:

@@ -57,15 +57,6 @@ class Target:
         found = accuracy.for_subjects(self.study, self._ways, placement, trial, effort, self.cores)
         return Density(coordinates, found, self.weights)
 
-    def finer(self, likelihood: IntegratedLikelihood) -> IntegratedLikelihood:
-        """The same with more nodes and a finer and wider table, to check it by."""
-        quadrature = likelihood.quadrature
-        assert isinstance(quadrature, Quadrature)
-        table = quadrature.table and quadrature.table.finer()
-        levels = np.minimum(likelihood.levels + 2, len(quadrature.rules) - 1)
-        finer = Quadrature(self.study, quadrature.placement, table)
-        return IntegratedLikelihood(finer, levels, self.cores)
-
     @cached_property
     def _units(self) -> np.ndarray:
         """Turns a move in the coefficients into root mean square changes of the predictors."""
@@ -149,29 +140,41 @@ def _start(model: Model) -> Points:
 
 
 def _scoring(target: Target, at: Points) -> Mode:
-    """The curvature is the scores' covariance, rescaled to the second derivatives that are seen."""
+    """Scoring takes few points a step. Where it is slow to settle, Newton's method takes over."""
     density = target.rough(at)
     x = anchor = density.coordinates.encode(at)[0]
     weights = np.ones(len(target.study.sizes)) if target.weights is None else target.weights
     root = np.linalg.inv(target.units(len(x))) / np.sqrt(weights.sum())
+    slow_steps, gain = 0, np.inf
     for _ in range(_MOST_SCORING_STEPS):
-        scores, bends = density.slopes(x, root)
-        pull, prior = derivatives(density.log_prior, x, root)
-        centred = scores - np.average(scores, axis=1, weights=weights)[:, None]
-        outer = (centred * weights) @ centred.T
-        seen = np.maximum(abs(bends @ weights), 0.01 * np.diag(outer))
-        scale = np.sqrt(seen / (np.diag(outer) + 1e-300))
-        shared = len(weights) / (len(weights) + len(x))
-        curvature = shared * outer * np.outer(scale, scale) + (1 - shared) * np.diag(seen) + prior
-        step, root, gain = _step(target, density, x, root, scores @ weights + pull, curvature)
-        x = x + step
+        if slow_steps > len(x) / 8:
+            gradient, curvature = derivatives(density, x, root)
+        else:
+            gradient, curvature = _from_scores(density, x, root, weights)
+        before, (step, root, gain) = gain, _step(target, density, x, root, gradient, curvature)
+        x, slow_steps = x + step, slow_steps + (gain > 0.4 * before)
         if abs(target.units(len(x)) @ (x - anchor)).max() > _NEAR_ANCHOR:
             at = density.coordinates.decode(x[None])[0]
             density = target.rough(at)
             x = anchor = density.coordinates.encode(at)[0]
-        if gain < 0.2:
+        if gain < 1:
             break
     return Mode(target, density, x, root)
+
+
+def _from_scores(
+    density: Density, x: np.ndarray, root: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient, and the scores' covariance rescaled to the second derivatives that are seen."""
+    scores, bends = density.slopes(x, root)
+    pull, prior = derivatives(density.log_prior, x, root)
+    centred = scores - np.average(scores, axis=1, weights=weights)[:, None]
+    outer = (centred * weights) @ centred.T
+    seen = np.maximum(abs(bends @ weights), 0.01 * np.diag(outer))
+    scale = np.sqrt(seen / (np.diag(outer) + 1e-300))
+    shared = len(weights) / (len(weights) + len(x))
+    curvature = shared * outer * np.outer(scale, scale) + (1 - shared) * np.diag(seen)
+    return scores @ weights + pull, curvature + prior
 
 
 def _newton(mode: Mode) -> Mode:

@@ -12,15 +12,16 @@ from scipy.special import logsumexp, softmax
 from ...runtime import progress_bar
 from ..posterior import Posterior
 from ..settings import Settings
+from . import accuracy
 from .chains import Independent, Local, adapt
 from .density import Density
-from .mode import Mode
+from .mode import EFFORT, Mode
 from .proposal import Proposal
 from .trust import HEAVIEST, LARGEST_ERROR, doubts
 
 WARMUP = 5  # in kept draws' worth of steps, since the chains start from weighted proposals
 _DEAREST_PROPOSAL = 40.0
-_CHECKED_DRAWS = 16
+_CHECKING_WORK, _CANDIDATES = 2e6, 1500
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,13 @@ def draw_parameters(mode: Mode, settings: Settings, more: Callable[[Posterior], 
     """
     rng, target, density = np.random.default_rng([settings.seed, 1]), mode.target, mode.density
     with np.errstate(all="ignore"):
-        pilot = adapt(density, first := Proposal.around(mode.centre, mode.root), rng)
-        if pilot.proposal is not first:
-            density = target.exact(density.coordinates, pilot.resample(200, rng))
+        first = Proposal.around(mode.centre, mode.root)
+        density = _hastened(density, first.sample(_CANDIDATES, rng))
+        pilot = adapt(density, first, rng)
+        rough = pilot.resample(300, rng)
+        if pilot.proposal is not first and not _gaps(density, rough).std() <= 2 * EFFORT.target:
+            density = target.exact(density.coordinates, rough)
+            density = _hastened(density, pilot.proposal.sample(_CANDIDATES, rng))
         kind: Any = Independent if pilot.cost <= _DEAREST_PROPOSAL else Local
         draws = _run(mode, kind(density, pilot, settings.chains, rng), settings, more)
         if not doubts(draws.details):
@@ -89,7 +94,7 @@ def _run(
         draws = Draws(mode, chains.density, x, {"lp": heights}, {})
         count = more(draws.posterior()) if settings.is_auto else 0
         label = f"On to {x.shape[1] + count:,} draws"
-    gaps = _gaps(draws)
+    gaps = _gaps(chains.density, np.concatenate(x))
     details = {
         "warmup": warmup,
         "thin": thin,
@@ -102,12 +107,16 @@ def _run(
     return replace(draws, details=details)
 
 
-def _gaps(draws: Draws) -> np.ndarray:
-    """How far the log density is from one with more nodes and a finer table, at some draws."""
-    x, density = np.concatenate(draws.x), draws.density
-    spaced = np.linspace(0, len(x) - 1, _CHECKED_DRAWS).astype(int)
-    finer = replace(density, likelihood=draws.mode.target.finer(density.likelihood))
-    return finer(x[spaced]) - np.concatenate(draws.stats["lp"])[spaced]
+def _hastened(density: Density, draws: np.ndarray) -> Density:
+    at = density.coordinates.decode(draws)[0]
+    return replace(density, likelihood=accuracy.hastened(density.likelihood, at, EFFORT.target))
+
+
+def _gaps(density: Density, x: np.ndarray) -> np.ndarray:
+    """How far the log density is from a more exact one, at as many of these draws as is cheap."""
+    size = int(np.clip(_CHECKING_WORK / sum(accuracy.work(density.likelihood)), 16, 300))
+    some = x[np.linspace(0, len(x) - 1, size).astype(int)]
+    return replace(density, likelihood=accuracy.finer(density.likelihood))(some) - density(some)
 
 
 def _from_weights(log_weights: np.ndarray, draws: Draws, gaps: np.ndarray) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..optional import lacks
 from .groups import Group, Study, bounded_call
+from .nearby import Polynomial
 from .points import Points, count, take
 
 _COARSEST, _WINDOW, _REFINED = 0.7, 8, 3
@@ -57,8 +58,8 @@ class Kinds:
         self.study, self.parts = study, parts
         self.first, kind = study.alike(np.arange(len(study.design.y)), parts)
         self.of_rows = kind.astype(np.uint32)
-        # With no other parameters, as in the paper's model, one table serves at every point.
-        self.lasting = all(block.regression.part in parts for block in study.design.rows.fixed)
+        self.others = [b.name for b in study.design.rows.fixed if b.regression.part not in parts]
+        self.lasting = not self.others  # as in the paper's model, where one table serves all points
 
     @cached_property
     def exact(self) -> Callable[[Points, dict[str, np.ndarray]], np.ndarray]:
@@ -91,23 +92,37 @@ def cheapest(ways: list[Kinds], spans: Spans, fineness: int) -> Table | None:
         return None
     study = ways[0].study
     reads = len(study.design.y) * 6 ** len(study.part_of)
-    best, least = None, reads * (_EXACT_COST if study.family.has_closed_forms else _SUMMED_COST)
+    best, least = (
+        None,
+        exact_cost(study) * (reads if study.parts else len(study.whole.kinds[1].index)),
+    )
     for kinds in ways:
         table = Table(kinds, [Axis.over(part, spans[part], fineness) for part in kinds.parts])
-        filling = _EXACT_COST * len(kinds.first) * prod(axis.size for axis in table.axes)
-        cost = filling / (_POINTS_SERVED if kinds.lasting else 1)
+        cost = _EXACT_COST * table.entries / (_POINTS_SERVED if kinds.lasting else 1)
         cost += reads * (_SURFACE_COST if len(table.axes) > 1 else 1)
         if cost < least and table.size <= _LARGEST_TABLE:
             best, least = table, cost
     return best
 
 
-class Table:
-    """`size` is how many numbers it holds for each point."""
+def exact_cost(study: Study) -> float:
+    """Roughly that of working out one row's log likelihood, over that of reading it."""
+    return _EXACT_COST if study.family.has_closed_forms else _SUMMED_COST
 
-    def __init__(self, kinds: Kinds, axes: list[Axis]) -> None:
-        self.kinds, self.axes = kinds, axes
-        self.size = 4 * len(kinds.first) * prod(_REFINED * axis.size for axis in axes)
+
+class Table:
+    """Splines of the kinds' log likelihoods.
+
+    Attributes:
+        nearby: Gives their values on the grid near the posterior, with little work.
+        entries: How many values there are on the grid, for each point.
+        size: How many numbers the splines then have.
+    """
+
+    def __init__(self, kinds: Kinds, axes: list[Axis], nearby: Polynomial | None = None) -> None:
+        self.kinds, self.axes, self.nearby = kinds, axes, nearby
+        self.entries = len(kinds.first) * prod(axis.size for axis in axes)
+        self.size = 4 * self.entries * _REFINED ** len(axes)
         self._lasting: np.ndarray | None = None
 
     def finer(self) -> Table:
@@ -125,10 +140,14 @@ class Table:
             self._lasting = self._coefficients(take(at, [0]))
         return self._lasting
 
-    def _coefficients(self, at: Points) -> np.ndarray:
+    def exact(self, at: Points) -> np.ndarray:
+        """The values on the grid, as (point, kind, second axis, first axis)."""
         shapes = [(-1, 1, 1), (-1, 1)]
         grids = {a.part: a.grid.reshape(shape) for a, shape in zip(self.axes, shapes, strict=False)}
-        values = self.kinds.exact(at, grids).transpose(0, 3, 2, 1)
+        return self.kinds.exact(at, grids).transpose(0, 3, 2, 1)
+
+    def _coefficients(self, at: Points) -> np.ndarray:
+        values = self.nearby(at, self.exact) if self.nearby else self.exact(at)
         if len(self.axes) > 1:
             values = _to_spline(self.axes[1].size) @ values
         pieces = values.reshape(-1, self.axes[0].size) @ _to_pieces(self.axes[0].size)
