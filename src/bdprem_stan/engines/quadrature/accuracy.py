@@ -72,9 +72,23 @@ def for_subjects(
         if gap <= effort.target and abs(gaps).max() <= effort.tolerance:
             break
         table, coarse, gap = shorter, fine, 0.0
-    found = with_rules(Quadrature(study, placement, table), trial, effort, cores)
-    found.error = float(np.hypot(found.error, gap))
-    return found
+    remembering = table and tables.Table(table.kinds, table.axes, _remembered())
+    found = with_rules(Quadrature(study, placement, remembering), trial, effort, cores)
+    quadrature, error = Quadrature(study, placement, table), float(np.hypot(found.error, gap))
+    return IntegratedLikelihood(quadrature, found.levels, cores, found.shift, error)
+
+
+def _remembered() -> tables.Shortcut:
+    """Every rule is tried at the same points, so each point's table is filled once."""
+    known: dict[bytes, np.ndarray] = {}
+
+    def values(at: Points, exact: tables.Exact) -> np.ndarray:
+        keys = [b"".join(each[s].tobytes() for each in at.values()) for s in range(count(at))]
+        if not all(key in known for key in keys):
+            known.update(zip(keys, exact(at), strict=True))
+        return np.array([known[key] for key in keys])
+
+    return values
 
 
 def finer(likelihood: IntegratedLikelihood) -> IntegratedLikelihood:

@@ -18,7 +18,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..optional import lacks
 from .groups import Group, Study, bounded_call
-from .nearby import Polynomial
 from .points import Points, count, take
 
 _COARSEST, _WINDOW, _REFINED = 0.7, 8, 3
@@ -26,6 +25,8 @@ _LARGEST_TABLE = 20_000_000  # numbers, for one point
 _EXACT_COST, _SUMMED_COST = 20, 200  # of a row's log likelihood, over that of reading it on a line
 _SURFACE_COST, _POINTS_SERVED = 3, 100
 
+Exact = Callable[[Points], np.ndarray]
+Shortcut = Callable[[Points, Exact], np.ndarray]  # gives what the exact function would
 Spans = dict[str, tuple[float, float]]
 
 
@@ -114,12 +115,12 @@ class Table:
     """Splines of the kinds' log likelihoods.
 
     Attributes:
-        nearby: Gives their values on the grid near the posterior, with little work.
+        nearby: Gives their values on the grid at some points, with little work.
         entries: How many values there are on the grid, for each point.
         size: How many numbers the splines then have.
     """
 
-    def __init__(self, kinds: Kinds, axes: list[Axis], nearby: Polynomial | None = None) -> None:
+    def __init__(self, kinds: Kinds, axes: list[Axis], nearby: Shortcut | None = None) -> None:
         self.kinds, self.axes, self.nearby = kinds, axes, nearby
         self.entries = len(kinds.first) * prod(axis.size for axis in axes)
         self.size = 4 * self.entries * _REFINED ** len(axes)
