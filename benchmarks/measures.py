@@ -263,5 +263,13 @@ def compile_seconds():
         return time.perf_counter() - start
 
 
+def first_quadrature_seconds():
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["BDPREM_CACHE"] = empty
+        start = time.perf_counter()
+        bd.fit_bdprem(**study("epil"), engine="quadrature", draws="auto", seed=1)
+        return time.perf_counter() - start
+
+
 def _peak_bytes():
     return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # Linux counts in kB

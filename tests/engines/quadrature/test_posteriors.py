@@ -1,5 +1,7 @@
 """The engine's posteriors, against those found by other code and by Stan."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from oracles import REFERENCE
 from references import (
@@ -9,6 +11,9 @@ from references import (
     reference_model,
     reporting_model,
 )
+from scipy import stats
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import logsumexp, softmax
 
 import bdprem_stan as bd
 
@@ -45,6 +50,23 @@ def test_the_wider_models_match_the_reference(name):
     case = REPORTING[name]
     assert_matches(fit, {row: case["posterior"][row] for row in fit.model.parameter_names}, name)
     assert_marginal(fit, case["log_marginal_likelihood"])
+
+
+def test_a_variance_that_may_be_zero_has_its_whole_tail():
+    """With the mean's prior so tight, the posterior of the SD is an integral in one dimension."""
+    y = np.random.default_rng(1).poisson(3, (100, 4))
+    data = pd.DataFrame({"y": y.ravel(), "id": np.repeat(np.arange(100), 4)})
+    prior = bd.priors.normal({"Intercept": (np.log(3), 1e-4)}, D_beta=bd.priors.half_t(3, 1))
+    fit = bd.fit_prem(data, "y ~ 1 + (1 | id)", prior=prior, engine="quadrature", seed=1)
+    sd, (u, weights) = np.linspace(0, 0.5, 1001), np.polynomial.hermite_e.hermegauss(40)
+    log_mu = np.log(3) + sd[:, None, None] * u
+    subjects = logsumexp(y.sum(axis=1)[:, None] * log_mu - 4 * np.exp(log_mu), -1, weights)
+    cdf = cumulative_trapezoid(softmax(subjects.sum(axis=1) + stats.t(3).logpdf(sd)), initial=0)
+    uniform = np.interp(np.sqrt(fit.posterior["D_beta"]).ravel(), sd, cdf / cdf[-1])
+    for share in (0.005, 0.025, 0.5, 0.975):
+        error = np.sqrt(share * (1 - share) / fit.summary().loc["D_beta", "ess_tail"])
+        assert abs(np.mean(uniform < share) - share) < 3.5 * error
+    assert fit.converged
 
 
 def test_stan_agrees_on_the_parameters_and_the_true_counts(epil_bdprem):

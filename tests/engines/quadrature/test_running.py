@@ -114,7 +114,7 @@ def test_an_interrupt_leaves_no_thread_at_work(model, monkeypatch):
 
     def draw(*arguments):
         calls.append(None)
-        if len(calls) == 1:
+        if len(calls) == 50:
             signal.raise_signal(signal.SIGINT)
         return real(*arguments)
 

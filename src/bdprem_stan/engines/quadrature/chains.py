@@ -39,13 +39,17 @@ class Pilot:
         return rng.choice(self.points, size, p=tempered(self.log_weights, 30), axis=0)
 
 
-def adapt(density: Density, proposal: Proposal, rng: np.random.Generator) -> Pilot:
-    """Fit the proposal again to all the points so far, for as long as that pays."""
+def adapt(density: Density, proposal: Proposal, rng: np.random.Generator, plenty: int = 1) -> Pilot:
+    """Fit the proposal again to all the points so far, for as long as that pays.
+
+    `plenty` multiplies the points, for a small study, where they are cheap and most needed.
+    """
     size = len(proposal.whole.centre)
     points, heights = np.zeros((0, size)), np.zeros(0)
     tried: list[tuple[float, int, Proposal]] = []
+    proposal = proposal.with_tails(density)
     for turn, good_enough in enumerate(_GOOD_ENOUGH):
-        batch = (100 + 8 * size) * (1 if turn <= _WARPS else turn)
+        batch = plenty * (100 + 8 * size) * (1 if turn <= _WARPS else turn)
         new = proposal.sample(batch, rng)
         points, heights = np.vstack([points, new]), np.append(heights, density(new))
         tried.append((cost(heights[-batch:] - proposal.log_pdf(new)), batch, proposal))

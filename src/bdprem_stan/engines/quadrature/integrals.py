@@ -15,7 +15,7 @@ from .tables import Spans, Table
 
 CELLS_AT_ONCE = 100_000  # rows times nodes times points, so that the arrays stay in the cache
 _TABLE_CELLS_AT_ONCE = 2_000_000
-_SDS_COVERED, _FARTHEST = 5.0, 40.0
+_SDS_COVERED, _TAIL, _FARTHEST = 5.0, 2.0, 40.0
 
 
 class Integrals(Protocol):
@@ -113,21 +113,20 @@ class Integrand:
             terms = some.read(self._filled if len(self._filled) == 1 else self._filled[part], at, u)
         else:
             terms = some.group.log_likelihoods(at, u)
-        for j in range(u.shape[1]):
-            terms -= 0.5 * u[:, j] ** 2
+        terms -= np.einsum("sjkn,sjkn->skn", u, 0.5 * u)
         return terms
 
 
 def _exponentiate(terms: np.ndarray) -> np.ndarray:
     """Overwrite logs (point, node, subject) by ratios to their largest, and give that."""
-    top = terms.max(axis=1).clip(min=-1e300)
+    top = np.maximum(terms.max(axis=1), -1e300)
     terms -= top[:, None]
-    np.exp(terms.clip(min=-300, out=terms), out=terms)
+    np.exp(terms, out=terms)
     return top
 
 
 def spans(study: Study, placement: Placement, at: Points, margin: float) -> Spans:
-    """How far each predictor ranges where the effects have any weight.
+    """How far each predictor ranges, with no effects or with any that have weight.
 
     The first of the points is central, and the range is taken twice as far beyond its own as the
     others go.
@@ -143,7 +142,13 @@ def spans(study: Study, placement: Placement, at: Points, margin: float) -> Span
             centre = logs[part][0] + np.einsum("jn,jn->n", loadings[own], mean[own])
             slopes = np.einsum("jn,jkn->kn", loadings[own], spread[own])
             reach = _SDS_COVERED * np.sqrt((slopes**2).sum(axis=0))
-            ends.append([(reach - centre).max(), (centre + reach).max()])
+            low, high = (
+                np.minimum(centre - reach, logs[part]),
+                np.maximum(centre + reach, logs[part]),
+            )
+            ends.append([-low.min(), high.max()])
     by_point = np.nan_to_num(ends).reshape(count(at), len(parts), 2)
     widest = (2 * by_point.max(axis=0) - by_point[0] + margin).clip(-_FARTHEST, _FARTHEST)
+    # What may vanish has a long tail on that side.
+    widest[[block.regression.vanishes for block in group.rows.regressions], 0] += _TAIL
     return {part: (-low, high) for part, (low, high) in zip(parts, widest, strict=True)}

@@ -79,8 +79,11 @@ class IntegratedLikelihood:
         if self.cores == 1 or len(items) == 1:
             yield from map(quietly, items)
             return
-        with ThreadPoolExecutor(self.cores) as pool:
+        pool = ThreadPoolExecutor(self.cores)
+        try:
             yield from pool.map(quietly, items)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def by_subject(self, at: Points, subjects: np.ndarray | None = None) -> np.ndarray:
         """The log likelihoods (points, subjects), by default of all the subjects."""

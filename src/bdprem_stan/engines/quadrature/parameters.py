@@ -21,7 +21,8 @@ from .trust import HEAVIEST, LARGEST_ERROR, doubts
 
 WARMUP = 5  # in kept draws' worth of steps, since the chains start from weighted proposals
 _DEAREST_PROPOSAL = 40.0
-_CHECKING_WORK, _CANDIDATES = 2e6, 1500
+_CHECKING_WORK, _SMALL_WORK = 2e6, 4000  # in reads of a table
+_CANDIDATES = 1500
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,13 @@ def draw_parameters(mode: Mode, settings: Settings, more: Callable[[Posterior], 
     with np.errstate(all="ignore"):
         first = Proposal.around(mode.centre, mode.root)
         density = _hastened(density, first.sample(_CANDIDATES, rng))
-        pilot = adapt(density, first, rng)
+        plenty = int(np.clip(_SMALL_WORK / sum(accuracy.work(density.likelihood)), 1, 5))
+        pilot = adapt(density, first, rng, plenty)
         rough = pilot.resample(300, rng)
-        if pilot.proposal is not first and not _gaps(density, rough).std() <= 2 * EFFORT.target:
+        if (
+            pilot.proposal.warp is not first.warp
+            and not _gaps(density, rough).std() <= 2 * EFFORT.target
+        ):
             density = target.exact(density.coordinates, rough)
             density = _hastened(density, pilot.proposal.sample(_CANDIDATES, rng))
         kind: Any = Independent if pilot.cost <= _DEAREST_PROPOSAL else Local

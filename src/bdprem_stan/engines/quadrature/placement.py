@@ -37,10 +37,11 @@ class Gaussian(NamedTuple):
         precision = np.einsum("skbn,sbl->skln", half, roots)
         spread = np.zeros(precision.shape)
         for k in range(size):  # Gram-Schmidt, for every point and subject at once
-            overlap = np.einsum("sjln,sjn->sln", spread[:, :k, :k], precision[:, :k, k])
-            spread[:, :k, k] = -np.einsum("sjln,sln->sjn", spread[:, :k, :k], overlap)
-            spread[:, k, k] = 1.0
-            left = np.maximum(precision[:, k, k] - (overlap**2).sum(axis=1), 0)
+            left, spread[:, k, k] = precision[:, k, k], 1.0
+            if k:
+                overlap = np.einsum("sjln,sjn->sln", spread[:, :k, :k], precision[:, :k, k])
+                spread[:, :k, k] = -np.einsum("sjln,sln->sjn", spread[:, :k, :k], overlap)
+                left = np.maximum(left - (overlap**2).sum(axis=1), 0)
             spread[:, :, k] /= np.sqrt(1 + left)[:, None]
         along = np.einsum("skln,skn->sln", spread, np.einsum("sak,san->skn", roots, pull))
         return cls(np.einsum("skln,sln->skn", spread, along), spread)

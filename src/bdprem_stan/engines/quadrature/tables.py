@@ -161,6 +161,8 @@ class Table:
         kind, owner = self.kinds.of_rows[group.which], group.owner.astype(np.uint32)
         blocks = group.rows.blocks.items()
         own = {name: block for name, block in blocks if block.regression.part in self.kinds.parts}
+        # A product with few points is far quicker with the matrices stored by column.
+        own = {name: replace(b, matrix=np.asfortranarray(b.matrix)) for name, b in own.items()}
         rows, scale = replace(group.rows, blocks=own), _REFINED / self.axes[0].step
         first, *second = ((0,) * group.study.part_of.count(axis.part) for axis in self.axes)
         counts = first, second[0] if second else ()
@@ -173,6 +175,12 @@ class Table:
             centres = tuple(np.ascontiguousarray((logs[a.part] - low) * scale) for a, low in ends)
             loadings = np.ascontiguousarray(group.loadings(scale * group.study.roots(at)))
             add_rows(filled, kind, owner, centres, loadings, counts, u, out)
+            # Going on straight will do for a far node, but could flatter a far point.
+            strayed = np.zeros(len(u), dtype=bool)
+            for each, axis in zip(centres, self.axes, strict=True):
+                strayed |= (each.min(axis=1) < -1) | (each.max(axis=1) > _REFINED * axis.size)
+            if strayed.any():
+                out[strayed] = group.log_likelihoods(take(at, strayed), u[strayed])
             return out
 
         return read
