@@ -59,11 +59,10 @@ def rows(args):
 
 
 def agreement(args):
-    """Both engines on each hard geometry that has one grouping factor, and on exact prior cases."""
+    """Both engines on each hard geometry that has one grouping factor."""
     warnings.simplefilter("ignore", bd.BdpremWarning)
     names = [name for name, case in measures.GEOMETRIES.items() if "sites" not in case]
     models = {name: bd.Model(**measures.study(name, 1)) for name in names}
-    models["exact prior cases"] = bd.Model(bd.datasets.simulated_clear(), prior="da")
     found = {}
     for name, model in models.items():
         fits, row = {}, {}

@@ -69,6 +69,16 @@ def test_a_variance_that_may_be_zero_has_its_whole_tail():
     assert fit.converged
 
 
+@pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
+def test_stan_agrees_where_exact_prior_cases_outweigh_the_data():
+    model = bd.Model(bd.datasets.epilepsy().head(24), "y ~ 1 + (1 | subject)")
+    mean, rate = {"Z": [1, 4.5, 20, 90]}, {"Y": [9, 3, 0], "Z": [6, 12, 4]}
+    prior = bd.priors.from_cases(model, pd.DataFrame(mean), pd.DataFrame(rate), exact=True)
+    fits = [bd.sample(model.with_prior(prior), engine=e, seed=1) for e in ("stanli", "quadrature")]
+    assert bd.cross_check(*fits).verdict == "agree"
+    assert "log_marginal_likelihood" not in fits[1].provenance
+
+
 def test_stan_agrees_on_the_parameters_and_the_true_counts(epil_bdprem):
     fit = bd.sample(epil_bdprem.model, engine="quadrature", seed=1)
     assert bd.cross_check(epil_bdprem, fit).verdict == "agree"
