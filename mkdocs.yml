@@ -40,6 +40,7 @@ nav:
   - Background:
       - docs/model.md
       - docs/stan.md
+      - docs/quadrature.md
       - docs/validation.md
       - docs/speed.md
       - docs/limits.md
