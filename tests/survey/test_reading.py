@@ -78,6 +78,7 @@ def test_a_missed_wave_may_weigh_nothing():
         (changed("weight", [4], np.inf), {}, r"infinite .*\(row 4\)"),
         (changed("weight", [4], 1), {}, "vary within .* rows 3, 4, 5.*longitudinal weight"),
         (changed("weight", [4], 0), {}, "vary within .* rows 3, 4, 5"),
+        (changed("weight", [6], 99), {"missing_codes": {"weight": 99}}, "are missing in row 6"),
         (DATA.assign(weight=0), {}, "Every weight"),
         (changed("psu", [4], 2), {}, "more than one PSU, in rows 3, 4, 5"),
         (changed("stratum", [4], 2), {"psu": None}, "more than one stratum, in rows 3, 4, 5"),

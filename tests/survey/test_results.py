@@ -89,6 +89,12 @@ def test_what_only_the_prior_tells_keeps_its_spread():
     assert found.tolist() == pytest.approx([0.3, 0.5, 1], abs=0.03)
 
 
+def test_three_psus_still_give_a_mean_with_its_wide_interval():
+    fit = bd.fit_prem(DATA.query("stratum == 1"), FORMULA, survey=SURVEY, seed=1)
+    lower, upper = bd.means(fit).loc["all", ["lower", "upper"]]
+    assert 0 < 2 * lower < upper < np.inf
+
+
 def test_auto_stops_on_the_draws_that_it_gives_and_cores_change_none():
     options = {"survey": SURVEY, "draws": "auto", "ess": 1500, "seed": 2}
     one, two = (bd.fit_prem(FIRST, "drinks ~ smoker", cores=n, **options) for n in (1, 2))

@@ -39,7 +39,9 @@ def read_survey(
             "take their random effects out."
         )
     notices: list[str] = []
-    weights = to_weights(_column(table, survey.weights)) if survey.weights else np.ones(len(table))
+    weights = np.ones(len(table))
+    if survey.weights:
+        weights = to_weights(_without_codes(table, survey.weights, missing_codes))
     wanted = np.ones(len(table), dtype=bool)
     if survey.domain:
         wanted, unknown = in_domain(table, survey.domain, missing_codes)
@@ -82,6 +84,12 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
     return table.iloc[:, columns.locate(table, name)]
 
 
+def _without_codes(table: pd.DataFrame, name: str, missing_codes: object) -> pd.Series:
+    """A column of the design, empty where it has a missing code that was given for it by name."""
+    column, codes = _column(table, name), codes_by_column(missing_codes, table, [name], [name])
+    return column.mask(columns.is_coded(column, codes[name])) if codes else column
+
+
 def _is_given(table: pd.DataFrame, name: str, spec: Recipe) -> np.ndarray:
     return ~is_absent(_column(table, name), spec.missing_codes.get(name, []))
 
@@ -103,8 +111,7 @@ def _codes(
     """Each row's stratum or PSU as a number, or -1 where it has none and needs none."""
     if name is None:
         return np.zeros(len(table), dtype=np.int64)
-    column, own = _column(table, name), codes_by_column(missing_codes, table, [name], [name])
-    absent = is_absent(column, own.get(name, []))
+    absent = columns.is_blank(column := _without_codes(table, name, missing_codes))
     if (lacking := absent & needed).any():
         raise BdpremError(
             f"The {noun} in {name!r} is missing in {columns.name_rows(table.index[lacking])}. "

@@ -22,7 +22,8 @@ from ..posterior import Posterior
 from .mode import Mode, find_mode
 from .unconstrained import Unconstrained
 
-_RAREST = 0.002  # of the t's scales. With few PSUs, those beyond would overflow a variance.
+# With few PSUs the t's far tail would overflow a mean count, so it is cut at these.
+_RAREST, _FARTHEST = 0.002, 2.0  # the chance of a larger scale, and the tail's move in a log SD
 _NOISE_AT_ONCE = 2**21
 _KNOWN: dict[int, Sandwich] = {}  # by the models' identities, for as long as they live
 
@@ -89,7 +90,10 @@ class Sandwich:
         moves = np.cumsum(np.diff(x, axis=1, prepend=x[:, :1]).any(axis=-1), axis=1, dtype=int)
         chances = np.random.default_rng([seed, 4]).random(x.shape[1::-1]).T
         scales = _scales(np.take_along_axis(chances, moves, axis=1), self.degrees, self.degrees)
-        return np.asarray(centre + scales[..., None] * (x - centre) @ stretch.T)
+        normal = (x - centre) @ stretch.T
+        coefficients = sum(len(each.terms) for each in self.coordinates.prior.coefficients.values())
+        most = abs(normal) + np.where(np.arange(len(centre)) < coefficients, np.inf, _FARTHEST)
+        return np.asarray(centre + np.clip(scales[..., None] * normal, -most, most))
 
     def encode(self, posterior: Posterior) -> np.ndarray:
         """A posterior's parameters as (chain, draw, coordinate)."""
