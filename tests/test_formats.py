@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bdprem_stan import BdpremError, BdpremWarning, Model, load_fit, priors
+from bdprem_stan import BdpremError, BdpremWarning, Model, Survey, load_fit, priors
 from bdprem_stan.design import Design
 from bdprem_stan.prior.frozen import digest
 
@@ -127,6 +127,14 @@ def test_a_stored_prior_of_format_4_keeps_its_scale():
     assert Model(data, "y ~ 1", family="prem", out_of=30, prior=prior).prior.alpha == prior.alpha
     with pytest.raises(BdpremError, match="stated for odds"):
         Model(data, "y ~ 1", family="prem", prior=prior)
+
+
+def test_a_stored_survey_keeps_its_design():
+    design = load_fit(FORMATS / "fit-survey.nc").model.design
+    assert design.survey.survey == Survey("weight", "stratum", "psu", "age > 30")
+    assert design.survey.weights.tolist() == [10, 20, 30, 50, 60, 70]
+    assert design.survey.psu.tolist() == [0, 1, 2, 4, 5, 5]
+    assert design.survey.stratum.tolist() == [0, 0, 0, 1, 1, 1]
 
 
 def test_a_stored_fit_with_a_renamed_factor_has_its_own_name_again():

@@ -89,6 +89,15 @@ def test_what_only_the_prior_tells_keeps_its_spread():
     assert found.tolist() == pytest.approx([0.3, 0.5, 1], abs=0.03)
 
 
+def test_a_rate_and_a_variance_near_zero_keep_their_skewed_intervals():
+    """Where the model is true and the sample is simple, the sandwich has nothing to mend."""
+    data = DATA.drop(columns="weight").assign(drinks=np.random.default_rng(0).poisson(3, len(DATA)))
+    options = {"engine": "quadrature", "thin_effects": 100, "seed": 1}
+    fits = (bd.fit_bdprem(data, FORMULA, survey=each, **options) for each in (None, Survey()))
+    plain, sandwich = (np.exp(f.summary()["upper"]).iloc[-2:] - [0, 1] for f in fits)
+    assert sandwich.tolist() == pytest.approx(plain.tolist(), rel=0.3)
+
+
 def test_three_psus_still_give_a_mean_with_its_wide_interval():
     fit = bd.fit_prem(DATA.query("stratum == 1"), FORMULA, survey=SURVEY, seed=1)
     lower, upper = bd.means(fit).loc["all", ["lower", "upper"]]

@@ -8,22 +8,25 @@ Everything here is in units in which H is the identity.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import finalize
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtri
 
 from ...model.model import Model
 from ...runtime import one_blas_thread
 from ..posterior import Posterior
+from .density import derivatives
 from .mode import Mode, find_mode
 from .unconstrained import Unconstrained
 
 # With few PSUs the t's far tail would overflow a mean count, so it is cut at these.
 _RAREST, _FARTHEST = 0.002, 2.0  # the chance of a larger scale, and the tail's move in a log SD
+_STEP = 1e-3
 _NOISE_AT_ONCE = 2**21
 _KNOWN: dict[int, Sandwich] = {}  # by the models' identities, for as long as they live
 
@@ -59,7 +62,7 @@ class Sandwich:
         errors = drawn.errors(weights[:, None] * scores, model.design.first_rows)
         scores -= np.average(scores, axis=0, weights=weights)
         simple = (weights * scores.T) @ scores * len(weights) / (len(weights) - 1)
-        prior = _root(root.T @ mode.curvatures()[1] @ root)
+        prior = _power(_priors_curvature(mode), 0.5, most=1)
         degrees = drawn.with_variance().degrees_of_freedom
         made = cls(mode.density.coordinates, mode.centre, root, errors, prior, simple, degrees)
         if id(model) not in _KNOWN:
@@ -85,8 +88,10 @@ class Sandwich:
 
         A draw that is repeated stays so, and the effective sample sizes still show it.
         """
-        centre = x.mean(axis=(0, 1))
-        stretch = self.root @ _root(self.covariance) @ np.linalg.inv(self.root)
+        centre, spread = x.mean(axis=(0, 1)), _spread(self._moves(x))
+        # A skewed posterior is wider or narrower than H says, and is stretched in its own units.
+        stretch = _power(spread, 0.5) @ _power(self.covariance, 0.5) @ _power(spread, -0.5)
+        stretch = self.root @ stretch @ np.linalg.inv(self.root)
         moves = np.cumsum(np.diff(x, axis=1, prepend=x[:, :1]).any(axis=-1), axis=1, dtype=int)
         chances = np.random.default_rng([seed, 4]).random(x.shape[1::-1]).T
         scales = _scales(np.take_along_axis(chances, moves, axis=1), self.degrees, self.degrees)
@@ -94,6 +99,10 @@ class Sandwich:
         coefficients = sum(len(each.terms) for each in self.coordinates.prior.coefficients.values())
         most = abs(normal) + np.where(np.arange(len(centre)) < coefficients, np.inf, _FARTHEST)
         return np.asarray(centre + np.clip(scales[..., None] * normal, -most, most))
+
+    def _moves(self, x: np.ndarray) -> np.ndarray:
+        """Draws about their mean, as (draw, unit)."""
+        return np.linalg.solve(self.root, (np.concatenate(x) - x.mean(axis=(0, 1))).T).T
 
     def encode(self, posterior: Posterior) -> np.ndarray:
         """A posterior's parameters as (chain, draw, coordinate)."""
@@ -108,38 +117,79 @@ class Sandwich:
         `errors` is their `Drawn.errors`. Each PSU's error has one multiplier in a draw, for the
         scores and for any total, and that is drawn given the parameters by Matheron's rule.
         """
-        x = np.concatenate(self.encode(posterior))
-        moves = np.linalg.solve(self.root, (x - x.mean(axis=0)).T).T
-        precision = np.linalg.pinv(self.covariance, 1e-12, hermitian=True)
-        slopes = precision @ self.errors.T @ errors
-        rng, (draws, size) = np.random.default_rng([seed, 5]), x.shape
-        distance = np.sum(moves @ precision * moves, axis=1)
-        scales = _scales(rng.random(draws), self.degrees + size, self.degrees + distance)
-        noise = -rng.standard_normal(x.shape) @ self.prior @ slopes
-        left, step = errors - self.errors @ slopes, max(1, _NOISE_AT_ONCE // draws)
+        moves = self._moves(self.encode(posterior))
+        rng, (draws, size) = np.random.default_rng([seed, 5]), moves.shape
+        t = moves @ _power(_spread(moves), -0.5)  # as draws of a standard multivariate t
+        t *= np.sqrt(size * fdtri(size, self.degrees, 0.5) / np.median(np.sum(t**2, axis=1)))
+        scales = _scales(
+            rng.random(draws), self.degrees + size, self.degrees + np.sum(t**2, axis=1)
+        )
+        back = _power(self.covariance, -0.5)
+        shared = back @ self.errors.T @ errors
+        noise = -rng.standard_normal(moves.shape) @ self.prior @ back @ shared
+        left, step = errors - self.errors @ back @ shared, max(1, _NOISE_AT_ONCE // draws)
         for some in np.split(left, range(step, len(left), step)):
             noise += rng.standard_normal((len(some), draws)).T @ some
-        return np.asarray(moves @ slopes + scales[:, None] * noise)
+        return np.asarray(t @ shared + scales[:, None] * noise)
 
     def design_effects(self, model: Model) -> np.ndarray:
         """Each parameter's variance, over that from a simple random sample of as many subjects."""
-        steps = 1e-3 * np.vstack([self.root.T, -self.root.T])
-        ends = model.design.rows.flatten(self.decode(self.centre + steps[None]).parameters)
-        slopes = np.subtract(*np.split(ends[0], 2))
+        slopes = _slopes(partial(_natural, model, self.coordinates), self.centre, self.root)
         ours, simple = self.covariance, self.simple + self.prior @ self.prior
         return np.divide(*(np.sum(slopes * (each @ slopes), axis=0) for each in (ours, simple)))
 
     def decode(self, x: np.ndarray) -> Posterior:
         """The inverse of `encode`."""
-        at = self.coordinates.decode(np.concatenate(x))[0]
-        at |= {name: at[name] @ at[name].mT for name in self.coordinates.prior.variances}
+        at = _parameters(self.coordinates, np.concatenate(x))
         return Posterior({name: v.reshape(*x.shape[:2], *v.shape[1:]) for name, v in at.items()})
 
 
-def _root(matrix: np.ndarray) -> np.ndarray:
-    """The symmetric root, with any negative curvature taken as none."""
+def _priors_curvature(mode: Mode) -> np.ndarray:
+    """P, with the curvature that the log likelihood has only because the prior pulls on it.
+
+    Near a variance or a rate of zero, the log likelihood is about straight in that quantity, and
+    so bends in its logarithm as much as it slopes. The scores know nothing of that bend, and their
+    sandwich alone would be far too narrow. The slope at the mode is minus the prior's.
+    """
+    model, root = mode.target.model, mode.root
+    pull, curvature = derivatives(mode.density.log_prior, mode.centre, root)
+    natural = partial(_natural, model, mode.density.coordinates)
+    slopes = _slopes(natural, mode.centre, root)
+    pulls = np.linalg.solve(slopes, pull)  # on the rows of a summary
+    curvature += _power(-derivatives(lambda x: natural(x) @ pulls, mode.centre, root)[1], 1)
+    first = 0
+    for block in model.design.rows.fixed:
+        own = slice(first, first := first + len(block.terms))
+        rows = block.matrix if block.regression.has_formula else np.eye(len(block.terms))
+        on_rows, moved = np.linalg.lstsq(rows.T, pulls[own])[0], slopes[:, own] @ rows.T
+        curvature += moved * abs(on_rows) @ moved.T
+    return curvature
+
+
+def _parameters(coordinates: Unconstrained, x: np.ndarray) -> dict[str, np.ndarray]:
+    at = coordinates.decode(x)[0]
+    return at | {name: at[name] @ at[name].mT for name in coordinates.prior.variances}
+
+
+def _natural(model: Model, coordinates: Unconstrained, x: np.ndarray) -> np.ndarray:
+    """The rows of a summary, as (point, parameter)."""
+    return model.design.rows.flatten(_parameters(coordinates, x))
+
+
+def _slopes(function: Callable[[np.ndarray], Any], x: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Those of each of its values, as (column of the root, value)."""
+    return np.asarray(function(x + _STEP * root.T) - function(x - _STEP * root.T)) / (2 * _STEP)
+
+
+def _spread(moves: np.ndarray) -> np.ndarray:
+    """Their covariance, with one draw's worth of H^-1 so that a short run's is not singular."""
+    return np.asarray(moves.T @ moves + np.eye(moves.shape[1])) / (len(moves) + 1)
+
+
+def _power(matrix: np.ndarray, power: float, most: float = np.inf) -> np.ndarray:
+    """That of a symmetric matrix, whose values are first held between about 0 and `most`."""
     values, axes = np.linalg.eigh(matrix)
-    return np.asarray(axes * np.sqrt(values.clip(min=0)) @ axes.T)
+    return np.asarray(axes * values.clip(1e-12, most) ** power @ axes.T)
 
 
 def _cholesky(variances: np.ndarray) -> np.ndarray:
