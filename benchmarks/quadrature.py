@@ -62,22 +62,20 @@ def agreement(args):
     """Both engines on each hard geometry that has one grouping factor."""
     warnings.simplefilter("ignore", bd.BdpremWarning)
     names = [name for name, case in measures.GEOMETRIES.items() if "sites" not in case]
-    models = {name: bd.Model(**measures.study(name, 1)) for name in names}
-    found = {}
-    for name, model in models.items():
-        fits, row = {}, {}
+    for name in names:
+        model, fits, row = bd.Model(**measures.study(name, 1)), {}, {}
         for engine in ("stanli", "quadrature"):
             start = time.process_time()
-            fits[engine] = fit = bd.sample(model, engine=engine, seed=1, progress=False)
+            fits[engine] = fit = bd.sample(model, engine=engine, draws="auto", ess=900, seed=1)
             row[f"{engine} cpu s"] = round(time.process_time() - start, 1)
             row[f"{engine} ess"] = round(fit.summary()["ess_bulk"].min())
         check = bd.cross_check(*fits.values())
         largest = (round(t["z"].abs().max(), 1) for t in (check.parameters, check.true_counts))
-        found[name] = row | dict(zip(["z", "z of Z"], largest, strict=True))
-        found[name] |= {"converged": fit.converged, "verdict": check.verdict}
+        row |= dict(zip(["z", "z of Z"], largest, strict=True))
+        row |= {"converged": fit.converged, "verdict": check.verdict}
+        print(name, row, flush=True)
         if not check:
-            print(name, check, file=sys.stderr)
-    show(found)
+            print(check, file=sys.stderr)
 
 
 def compiling(args):

@@ -1,10 +1,11 @@
 """Integrate the subjects' effects out, and sample the few parameters that are left.
 
     groups, placement, rules, integrals     one subject's integral, for any composition
-    tables, kernel                          the same with the rows read from splines
+    tables, kernel, nearby                  the same with the rows read from splines
     integrated, accuracy                    all subjects', to a measured accuracy
     unconstrained, cases, density           the posterior of the parameters alone
-    mode, proposal, chains, parameters      draws from that
+    mode, warp, proposal, chains            what it takes to sample that
+    parameters, trust                       its draws, and the checks on them
     sandwich, survey                        their spread under a survey's design
     effects                                 draws of the effects, given those
 
@@ -18,7 +19,7 @@ from typing import Any
 
 from ...errors import BdpremError, joined
 from ...model.model import Model
-from ...runtime import one_blas_thread
+from ...runtime import one_blas_thread, progress_bar
 from ..posterior import Posterior, Run
 from ..settings import Settings
 
@@ -75,5 +76,7 @@ def run(model: Model, settings: Settings, more: Callable[[Posterior], int]) -> R
         if model.design.survey:
             draws = design_draws(model, settings, more)
         else:
-            draws = draw_parameters(find_mode(model, cores=settings.cores), settings, more)
+            with progress_bar("Finding the mode", 1, settings.progress):
+                mode = find_mode(model, cores=settings.cores)
+            draws = draw_parameters(mode, settings, more)
         return Run(with_effects(draws, settings), draws.details)

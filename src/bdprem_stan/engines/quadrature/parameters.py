@@ -13,7 +13,7 @@ from ...runtime import progress_bar
 from ..posterior import Posterior
 from ..settings import Settings
 from . import accuracy
-from .chains import Independent, Local, adapt
+from .chains import Independent, Local, Pilot, adapt
 from .density import Density
 from .mode import EFFORT, Mode
 from .proposal import Proposal
@@ -56,19 +56,10 @@ def draw_parameters(mode: Mode, settings: Settings, more: Callable[[Posterior], 
 
     A run whose nodes or proposals turn out to be poor is discarded, and made once more.
     """
-    rng, target, density = np.random.default_rng([settings.seed, 1]), mode.target, mode.density
+    rng, target = np.random.default_rng([settings.seed, 1]), mode.target
     with np.errstate(all="ignore"):
-        first = Proposal.around(mode.centre, mode.root)
-        density = _hastened(density, first.sample(_CANDIDATES, rng))
-        plenty = int(np.clip(_SMALL_WORK / sum(accuracy.work(density.likelihood)), 1, 5))
-        pilot = adapt(density, first, rng, plenty)
-        rough = pilot.resample(300, rng)
-        if (
-            pilot.proposal.warp is not first.warp
-            and not _gaps(density, rough).std() <= 2 * EFFORT.target
-        ):
-            density = target.exact(density.coordinates, rough)
-            density = _hastened(density, pilot.proposal.sample(_CANDIDATES, rng))
+        with progress_bar("Adapting the proposal", 3, settings.progress) as show:
+            density, pilot = _adapted(mode, rng, show)
         kind: Any = Independent if pilot.cost <= _DEAREST_PROPOSAL else Local
         draws = _run(mode, kind(density, pilot, settings.chains, rng), settings, more)
         if not doubts(draws.details):
@@ -81,6 +72,23 @@ def draw_parameters(mode: Mode, settings: Settings, more: Callable[[Posterior], 
         pilot = replace(pilot, points=seen, log_weights=np.zeros(len(seen)))
         draws = _run(mode, kind(density, pilot, settings.chains, rng), settings, more)
     return replace(draws, details=draws.details | {"repeated_with_care": True})
+
+
+def _adapted(
+    mode: Mode, rng: np.random.Generator, show: Callable[[int], None]
+) -> tuple[Density, Pilot]:
+    """A proposal, and a density that is quick and accurate wherever the pilot went."""
+    first = Proposal.around(mode.centre, mode.root)
+    density = _hastened(mode.density, first.sample(_CANDIDATES, rng))
+    show(1)
+    plenty = int(np.clip(_SMALL_WORK / sum(accuracy.work(density.likelihood)), 1, 5))
+    pilot = adapt(density, first, rng, plenty)
+    show(2)
+    rough, is_gaussian = pilot.resample(300, rng), pilot.proposal.warp is first.warp
+    if is_gaussian or _gaps(density, rough).std() <= 2 * EFFORT.target:
+        return density, pilot
+    density = mode.target.exact(density.coordinates, rough)
+    return _hastened(density, pilot.proposal.sample(_CANDIDATES, rng)), pilot
 
 
 def _run(
