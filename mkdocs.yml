@@ -26,6 +26,7 @@ nav:
       - docs/data.md
       - docs/formulas.md
       - docs/heaps-and-bands.md
+      - docs/days-and-estimates.md
       - docs/sites.md
       - docs/surveys.md
       - docs/priors.md

@@ -14,7 +14,7 @@ from ..fit.fit import Fit
 from . import style
 from .scatter import draw_bands, root_axes
 
-_FEW_BEYOND = 0.995  # the quantile of the reports at which the true counts end, if no record says
+_FEW_BEYOND = 0.995  # the quantile of the reports that the axes must hold
 
 
 def reporting_curve(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -41,7 +41,8 @@ def reporting_curve(fit: Fit, *, ax: Axes | None = None) -> Axes:
     if ceiling is not None:
         largest = int(ceiling.max())
     curve = reports_given_truth(fit, int(min(largest, fit.model.composition.count.largest)))
-    top = 1.05 * max(largest, curve[0.975].max(), np.quantile(low, _FEW_BEYOND) if low.size else 0)
+    nearly_all = np.quantile(low, _FEW_BEYOND, method="higher") if low.size else 0
+    top = 1.05 * max(largest, curve[0.975].max(), nearly_all)
 
     ax, marks = style.one_axes(ax, (5.2, 4.8)), {}
     (marks["Mean report"],) = ax.plot(curve.index, curve["mean"], color=style.COLOURS[0], zorder=4)

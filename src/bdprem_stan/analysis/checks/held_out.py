@@ -114,8 +114,8 @@ class TrueCountCheck:
         ]
         if self.log_errors.notna().all():
             lines.append(
-                "The root mean squared error in log(1 + count) is {:.3f} for the model, {:.3f} for "
-                "a fitted line and {:.3f} for the reports.".format(*self.log_errors)
+                "The rmse of log(1 + count) is {:.3f} for the model, {:.3f} for a fitted line and "
+                "{:.3f} for the reports.".format(*self.log_errors)
             )
         if (self.table["raw"].notna() & self.table["reported"].isna()).any():
             lines.append("A report in a band is judged by the band's middle.")
