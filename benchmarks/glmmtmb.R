@@ -6,10 +6,11 @@ rows <- read.csv(commandArgs(trailingOnly = TRUE)[1])
 family <- get(commandArgs(trailingOnly = TRUE)[2])
 columns <- function(letter) grep(paste0("^", letter), names(rows), value = TRUE)
 response <- if ("n" %in% names(rows)) quote(cbind(y, n - y)) else "y"
+random <- if ("id" %in% names(rows)) "(1 | id)"
 
 invisible(glmmTMB(count ~ mined + (1 | site), Salamanders, family = nbinom1))  # untimed
 took <- system.time(
-  fit <- glmmTMB(reformulate(c(columns("x"), "(1 | id)"), response), rows, family = family,
+  fit <- glmmTMB(reformulate(c(columns("x"), random), response), rows, family = family,
                  dispformula = reformulate(c("1", columns("w"))))
 )
 stopifnot(fit$fit$convergence == 0)

@@ -22,7 +22,7 @@ class Link:
         import numpy as np  # here, as the command line's help reads this file and must be quick
 
         if self == LOGIT:
-            return np.exp(-np.logaddexp(0, -predictor))
+            return 1 / (1 + np.exp(-np.maximum(predictor, -700)))
         return np.rint(np.exp(predictor)) if self == WHOLE else np.exp(predictor)
 
 

@@ -128,7 +128,7 @@ def _tipping(found: DropoutAnalysis, arm: str, arms: int) -> Iterator[str]:
         if point["interval"] != 1 and edge != "none":
             yield f"There, {interval} would reach no effect if {had} {edge} {expected}."
         elif point["interval"] != 1:
-            yield f"There, {interval} excludes no effect whatever {had}."
+            yield f"There, {interval} stays clear of no effect whatever {had}."
         elif ends := [f"{w} {x}" for w, x in (("under", lower), ("over", upper)) if x != "none"]:
             yield (
                 f"There, {interval} includes no effect, and would exclude it if {had} "
