@@ -20,6 +20,7 @@ nav:
   - Start:
       - docs/installing.md
       - docs/tutorial.md
+      - docs/trial.md
       - docs/which-model.md
       - docs/from-r.md
   - State a model:
@@ -33,10 +34,12 @@ nav:
   - Use a fit:
       - docs/results.md
       - docs/true-counts.md
+      - docs/missing.md
       - docs/comparison.md
       - docs/next-steps.md
   - Many fits:
       - docs/clusters.md
+      - docs/power.md
       - docs/simulation.md
   - Background:
       - docs/model.md

@@ -30,6 +30,10 @@ DIGESTS = {
         "decc945e08763c7e1775b61715196a8cf5e985bb7385fd8de6e8f77cfae6a243",
         "dfe1a384d0e3fdfd9f005443b55a1ba0cdd39917cde4b5f7b58715e0383e9983",
     ),
+    "fit-3-copies": (
+        "6d91e10908d9d7009c765df9220659aa424d81ca7a3a7a0f6ac56dd085438f7c",
+        "09a677033725e3c503828acd5a8b553965fd7aa1903126fff4defccaa1b5e5b9",
+    ),
     "fit-3-ceiling": (
         "7a484fcc22cf3080cf4c430d5d910580041e4ce2ff03cd950ef7cab7709e92ec",
         "b2b8eaab6ec50e17256ed35f71205d0601c5977076835ce047de42b531089618",

@@ -135,6 +135,11 @@ def test_a_folder_of_format_2_keeps_its_true_values_its_seeds_and_its_data(tmp_p
         assert design.record.tolist() == [-1, -1, 3, 5, -1, -1, -1, -1, 0, 2, 3, 0]
 
 
+def test_a_table_of_power_of_format_3_is_collected(tmp_path):
+    table = batch.collect(shutil.copytree(FORMATS / "batch_v3", tmp_path / "out"))
+    assert table.loc[40, ["power", "replicates"]].tolist() == [2 / 3, 3]
+
+
 def test_a_study_of_format_1_is_planned_with_the_same_data(tmp_path):
     old = Folder(FORMATS / "batch_v1_priors")
     batch.plan(old.path / "spec.toml", tmp_path)

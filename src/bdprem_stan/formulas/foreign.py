@@ -31,8 +31,8 @@ _ADVICE = {
     "adjust for the columns that the weights were made from, or repeat each row by its frequency. "
     "An exposure goes in offset(log(days)).",
     "mi": "Missing values are not modelled, and a row that has one is dropped. Impute the "
-    "covariates first, and fit each completed table. For a true count that is known in some rows "
-    "only, give its column as recorded=.",
+    "covariates first, and give the copies with imputation=. For a true count that is known in "
+    "some rows only, give its column as recorded=.",
     "me se": "Measurement error of a known size is not supported. The error in the reported count "
     "is modelled by reporting=, and covariates are taken as exact.",
     "s te ti t2 gp hsgp lo pspline pb rcs cr cc nsk bSpline": "Smooths that choose their own "

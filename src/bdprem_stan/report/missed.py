@@ -10,7 +10,7 @@ import pandas as pd
 from ..analysis import scenarios
 from ..analysis.dropout.analysis import dropout_analysis, schedules_of
 from ..analysis.dropout.result import DropoutAnalysis, delta_in_words
-from ..analysis.dropout.schedule import Schedule
+from ..analysis.dropout.schedule import Schedule, person_columns
 from ..analysis.fits import within_budget
 from ..errors import BdpremError, quietly, warn
 from ..fit.fit import Fit
@@ -18,6 +18,7 @@ from ..plots.dropout import draw_maps
 from ..tables.columns import label
 from .blocks import Block, Opening, Table, Text, of_fits, percent, picture
 from .effects import Course
+from .notices import anonymous
 from .variation import CELLS
 
 MUCH = 0.15  # of all the visits, or of the last
@@ -44,15 +45,17 @@ def missed(
     unknown = _UNKNOWN if data is None and design.dropped else ""
     if schedule is None or schedule.made.all():
         if schedule is not None and not unknown:
-            yield Text(f"{whose}Everyone in the data has a report or a record at every visit.")
-        elif design.dropped or not design.reports.reported.all():
+            where = "at every visit" if person_columns(design) else "in each of their rows"
+            yield Text(f"{whose}Everyone in the data has a report or a record {where}.")
+        else:
             yield Text(whose + _ASSUMED)
         return
     last, lost = schedule.when == len(schedule.visits) - 1, ~schedule.made
     amount = f"{whose}{lost.sum():,} of the {lost.size:,} reports that were due are missing "
     amount += f"({percent(lost.mean())})"
     if visit is not None:
-        amount += f", and {percent(lost[last].mean())} of those at the last {visit}"
+        final = f"{visit} ({label(schedule.visits[-1])})"
+        amount += f", and {percent(lost[last].mean())} of those at the last {final}"
     yield Text(f"{amount}. {_ASSUMED}{unknown}")
     yield from _counts(schedule, arm)
     if arm is None or arm == visit or max(lost.mean(), lost[last].mean()) < MUCH:
@@ -61,8 +64,8 @@ def missed(
     try:
         with quietly():
             found = dropout_analysis(within_budget(fit, 4 * CELLS, 1000), data, arm, visit=visit)
-    except BdpremError:  # its reason may name rows
-        instead = "dropout_analysis says what it needs in order to test that."
+    except BdpremError as error:
+        instead = f"There is no tipping point to give. {anonymous(str(error))}"
         yield Opening(Text(f"{opening} {instead}", "note"), alarm=True)
         return
     arms = found.tipping_points.index.unique(arm)

@@ -195,6 +195,25 @@ def test_an_open_band_is_a_missed_visit_and_a_record_is_not():
         dropout_analysis(fit, data, "arm", bias=0.8)
 
 
+def test_visits_in_words_come_in_the_order_of_the_rows():
+    data = FULL.assign(wave=FULL["wave"].map({0: "baseline", 1: "m6", 2: "m12"}))
+    found = dropout_analysis(drawn_fit(data, FORMULA, family="prem", draws=20), data, "arm")
+    assert found.missing.index.unique("wave").tolist() == ["baseline", "m6", "m12"]
+    assert found.missing.loc["m12", "missed"].sum() == MISSED[2::3].sum()
+
+
+def test_a_factor_with_a_level_for_each_row_needs_no_rows_for_missed_visits():
+    data = SEEN.assign(cell=SEEN.index)
+    fit = drawn_fit(data, "y ~ arm + (1 | cell) + (1 | id)", family="prem", draws=20)
+    assert dropout_analysis(fit, data, "arm", visit="wave").missing["missed"].sum() == MISSED.sum()
+
+
+def test_a_model_with_no_people_says_that_it_cannot_see_absent_rows():
+    data = pd.concat([SEEN, FULL[MISSED][:1]])
+    with pytest.warns(BdpremWarning, match="no grouping factor for people"):
+        dropout_analysis(drawn_fit(data, "y ~ arm + wave", draws=20), data, "arm", visit="wave")
+
+
 def test_a_trial_with_one_visit_needs_no_visit():
     data = FULL[FULL["wave"] == 2]
     fit = drawn_fit(data, "y ~ arm", family="prem", spread=0)

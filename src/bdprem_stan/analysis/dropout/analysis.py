@@ -27,7 +27,7 @@ from ..fits import require_fit
 from .chosen import chosen_visits
 from .result import Comparisons, DropoutAnalysis
 from .rows import in_arm, own_rows
-from .schedule import Schedule
+from .schedule import Schedule, person_columns
 from .shifts import FARTHEST, Shifts, shifts
 from .surveyed import within_survey
 
@@ -105,6 +105,12 @@ def dropout_analysis(
     first, jumps = schedules[0], assume == "reference"
     if first.visit == column:
         raise BdpremError(f"{column!r} is being compared, so it cannot also be the visit.")
+    if not person_columns(first.design) and np.ptp(np.bincount(first.when)):
+        warn(
+            "The model has no grouping factor for people, so only a missed visit that has a row is "
+            f"counted, and the values of {first.visit!r} have different numbers of rows. Add a row "
+            "for each missed visit, or put the person in the formula, as in (1 | person)."
+        )
     chosen = [chosen_visits(each, only, after_last_report) for each in schedules]
     if not chosen[0].any():
         warn(

@@ -13,7 +13,7 @@ from ...design.grouping import number_levels
 from .. import scenarios
 from ..effects import moved_levels
 from ..effects.averages import Measure
-from .schedule import Schedule
+from .schedule import Schedule, person_columns
 
 
 def own_rows(schedule: Schedule, measure: Measure, arm: str) -> tuple[pd.DataFrame, Rows]:
@@ -22,11 +22,23 @@ def own_rows(schedule: Schedule, measure: Measure, arm: str) -> tuple[pd.DataFra
     table = _filled(schedule, spec.covariates(measure.parts), arm)
     rows, levels = design.encode(table, parts=measure.parts), {}
     for name, own in spec.factors.items():
-        if (key := spec.key(name)) in measure.known:
+        if (key := spec.key(name)) not in measure.known:
+            continue
+        if len(design.labels[key]) == len(design.y) and own != person_columns(design):
+            levels[key] = _one_for_each_row(schedule, design.rows.levels[key])
+        else:
             level, labels = number_levels(_filled(schedule, own, arm), own)
             every = pd.Index(list(dict.fromkeys([*design.labels[key], *labels])), dtype=object)
             levels[key] = every.get_indexer(pd.Index(labels, dtype=object))[level]
     return table, replace(rows, levels=rows.levels | levels)
+
+
+def _one_for_each_row(schedule: Schedule, fitted: np.ndarray) -> np.ndarray:
+    """The levels of a factor that has one for each row, and so a new one for each missed visit."""
+    of_row = np.full(len(schedule.table) + 1, -1)  # the last is for a visit with no row
+    of_row[schedule.fitted] = fitted
+    level = of_row[schedule.row]
+    return np.where(level < 0, len(fitted) + np.cumsum(level < 0) - 1, level)
 
 
 def _filled(schedule: Schedule, names: Any, arm: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ...design.survey import Drawn
 from ...errors import BdpremError, warn
 from ...tables import column_names, columns
 from ...tables.missing import is_absent
+from ...tables.numbers import is_number
 from .. import scenarios
 from ..imputation.matching import find_rows
 
@@ -59,7 +60,7 @@ class Schedule:
             fitted, answered = find_rows(design, table), _answered(design, table)
         person = people(design, table)
         visit = _visit_column(design, table, visit, person[fitted])
-        when, visits = _visits(design, table, visit, fitted)
+        when, visits = _visits(design, table, visit, fitted, person[fitted])
         due = np.flatnonzero((person >= 0) & (when >= 0))
         if design.survey is None and (unused := np.setdiff1d(due[answered[due]], fitted)).size:
             warn(
@@ -220,7 +221,7 @@ def _visit_column(
 
 
 def _visits(
-    design: Design, table: pd.DataFrame, visit: str | None, fitted: np.ndarray
+    design: Design, table: pd.DataFrame, visit: str | None, fitted: np.ndarray, person: np.ndarray
 ) -> tuple[np.ndarray, list[Any]]:
     """Each row's visit, and the visits. One that no fitted row has is none of them."""
     if visit is None:
@@ -239,10 +240,27 @@ def _visits(
             "column that has each row's planned visit."
         )
     place, visits = pd.factorize(own, sort=True)
+    if is_alphabetical(visits.tolist()):
+        order = _as_entered(place, person)
+        place, visits = np.argsort(order)[place], visits[order]
     codes = columns.distinct_labels(column)[0]
     when = np.full(codes.max() + 2, -1)  # the last is for an empty cell
     when[codes[fitted]] = place
     return when[codes], visits.tolist()
+
+
+def is_alphabetical(visits: list[Any]) -> bool:
+    """Whether these are words in an order that says nothing of time, as "m12" before "m6"."""
+    words = all(isinstance(each, str) and not is_number(each) for each in visits)
+    return words and visits == sorted(visits)
+
+
+def _as_entered(place: np.ndarray, person: np.ndarray) -> np.ndarray:
+    """The visits in the order that every person's rows have them, or else as they are."""
+    position = pd.Series(place).groupby(person).cumcount().groupby(place).mean()
+    order = np.argsort(position.to_numpy(), kind="stable")
+    steps = pd.Series(np.argsort(order)[place]).groupby(person).diff()
+    return np.sort(order) if (steps < 0).any() else order
 
 
 def _deciding(key: np.ndarray, codes: np.ndarray, size: int) -> np.ndarray | None:

@@ -15,7 +15,7 @@ from ... import limits
 from ...engines import quadrature
 from ...engines.posterior import Posterior
 from ...engines.settings import LARGEST_SEED, Settings
-from ...errors import BdpremError, quietly
+from ...errors import BdpremError, quietly, warn
 from ...fit.fit import Fit
 from ...fit.intervals import tails
 from ...model.model import Model, check_recorded
@@ -25,6 +25,7 @@ from ...sampling import checked_settings, parameters_alone
 from ...tables.columns import label
 from .. import scenarios
 from ..dropout.analysis import arm_column
+from ..dropout.schedule import is_alphabetical
 from ..effects.contrasts import compared
 from ..fits import require_fit
 from .simulate import simulate
@@ -134,6 +135,11 @@ class Trials:
     def _known(self) -> dict[Any, Any]:
         """What has been worked out, since it is the same for many replicates."""
         schedule = fitted_schedule(self.model.design, self.visit)
+        if schedule.visit and is_alphabetical(scenarios.levels(schedule.design, schedule.visit)):
+            warn(
+                f"The visits are taken to come in the order {', '.join(schedule.visits)}. If they "
+                f"do not, make {schedule.visit!r} a categorical in the right order, and fit again."
+            )
         bare = Fit(self.model, Posterior({}), {})
         with quietly():
             target = Target.of(bare, schedule, self.column, self.arms)
