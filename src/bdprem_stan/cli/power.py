@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--value", metavar="VALUE", help="the arm that is tested (default: the first)")
     add("--seed", type=int, metavar="N", help="the random seed (default: the fit's)")
     add("--cores", type=int, metavar="N", help="the most cores to use (default: the job's)")
-    add("--engine", metavar="NAME", help="default: quadrature, where it can take the model")
+    add("--engine", metavar="NAME", help="default: quadrature, where it suits the model")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -58,7 +58,7 @@ def power(
         reference: The arm that it is compared with.
         level: The probability of the equal-tailed interval.
         **sampling: Settings of `sample`. The `seed` is by default the fit's, `draws` is "auto", and
-            the `engine` is "quadrature" if it can take the model. `cores` changes no result.
+            the `engine` is "quadrature" where that suits the model. `cores` changes no result.
 
     Returns:
         A row for each number of `subjects`, within any other argument that has several values. It

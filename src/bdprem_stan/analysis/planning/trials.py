@@ -99,7 +99,10 @@ class Trials:
                 f"{', '.join(known)}."
             )
         arms = [known[each] for each in dict.fromkeys(map(label, [reference, tested, *known]))]
-        usual = {"draws": "auto", "engine": "auto" if quadrature.obstacle(model) else "quadrature"}
+        usual = {
+            "draws": "auto",
+            "engine": "quadrature" if quadrature.suits(model, sampling) else "auto",
+        }
         asked = usual | {name: each for name, each in sampling.items() if each is not None}
         seed = fit.provenance["seed"] if seed is None else seed
         settings = checked_settings(model, asked | {"seed": seed})
