@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,8 @@ from toy import TOY
 import bdprem_stan as bd
 from bdprem_stan import BdpremError, BdpremWarning, contrast, means
 
-pytestmark = pytest.mark.filterwarnings("error::bdprem_stan.BdpremWarning")
+# Made-up draws do miss the reports.
+pytestmark = pytest.mark.filterwarnings("error::bdprem_stan.BdpremWarning", "ignore:The fit misses")
 DATA = trial().drop([2, 5, 11, 13, 20])
 FIT = made_fit(DATA, "y ~ arm + wave + age + offset(log(days)) + (1 | id)", draws=30)
 
@@ -149,6 +152,7 @@ def test_shares_of_a_model_with_everything_match_its_simulated_counts(quantity, 
     assert found == pytest.approx(np.mean(shares), abs=3.5 * stats.sem(shares))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -187,6 +191,22 @@ def test_the_figure_shows_the_means_that_the_headline_compares():
     (ax,) = bd.plots.trajectories(FIT, "age", "arm", at="observed", subject="population")
     age, median = ax.lines[2].get_xydata()[3]
     assert median == pytest.approx(np.median(mu(DATA.assign(age=age), "c").mean(axis=1)))
+
+
+def test_a_mean_that_the_reports_contradict_draws_a_notice():
+    data = pd.DataFrame({"town": ["x", "y"] * 200})
+    data["y"] = np.random.default_rng(0).poisson([3, 5] * 200)
+    truth = {"alpha[Intercept]": np.log(3), "alpha[town[y]]": np.log(5 / 3)}
+    right = fit_at(truth, data, "y ~ town", family="prem", draws=2)
+    with warnings.catch_warnings(action="error"):
+        means(right, "town")
+        means(right, "town", at_least=4)
+    wrong = fit_at(truth | {"alpha[town[y]]": np.log(2)}, data, "y ~ town", family="prem", draws=2)
+    seen = data["y"][1::2].mean()
+    with pytest.warns(BdpremWarning, match=rf"chance, for y \(observed {seen:.3g}, fitted 6\)\."):
+        means(wrong, "town")
+    with pytest.warns(BdpremWarning, match="share of reports of 6 or more"):
+        means(wrong, "town", at_least=6)
 
 
 def test_the_picture_of_means():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import BdpremError
+from ...errors import BdpremError, warn
 from ...fit.fit import Fit
 from ...fit.intervals import (
     draws_frame,
@@ -21,6 +21,7 @@ from ...fit.intervals import (
 from ...runtime import one_blas_thread
 from .. import scenarios
 from .averages import Measure, averages
+from .missed_means import missed_means
 from .samples import OBSERVED, Sample
 
 _MOST_GROUPS = 5000
@@ -45,6 +46,9 @@ def means(
     Each row keeps its own covariates and offset. So two groups differ by whatever differs between
     their rows, where `contrast` changes one column and keeps the rest. Under a survey design the
     fitted rows are weighted, and the interval allows for which rows were drawn.
+
+    It warns where the fit is far from the fitted rows' own reports, as it can be if the model has
+    the counts' shape wrong.
 
     Args:
         fit: The fit.
@@ -82,6 +86,8 @@ def means(
     if not all(each[0].equals(index) for each in copies):
         raise BdpremError("The imputed copies do not all have the same groups of `by`. Merge some.")
     found = np.concatenate([each[2] for each in copies])
+    if sample.is_fitted and (notice := missed_means(measure, *copies[0])):
+        warn(notice)
     if as_draws:
         return draws_frame(found, index)
     mean, ends = stable_mean(found[None]), median_and_interval(found[None], level)

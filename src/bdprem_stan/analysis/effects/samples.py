@@ -85,7 +85,7 @@ class Sample:
         if not matches:
             raise BdpremError(
                 f"The model has no covariate {name!r}.{did_you_mean(name, own)} A fit keeps only "
-                "the columns that it uses: for another, give your table as `at`."
+                f"the columns that it uses. For another, means takes by=data[{name!r}]."
             )
         return matches[0]
 
