@@ -21,6 +21,7 @@ from .analysis.imputation.copies import impute_true_counts as impute_true_counts
 from .analysis.inference_data import to_arviz as to_arviz
 from .analysis.planning.power import power as power
 from .analysis.planning.simulate import simulate as simulate
+from .analysis.robustness.search import robustness as robustness
 from .analysis.samplers.cross_check import cross_check as cross_check
 from .analysis.variation.residuals import decompose_residuals as decompose_residuals
 from .analysis.variation.rounding import rounding_table as rounding_table

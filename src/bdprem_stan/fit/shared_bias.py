@@ -15,29 +15,37 @@ from .predictors import fitted
 _CELLS, _FEWEST, _MOST = 400_000, 40, 400  # rows times simulated reports, and those reports
 _SELDOM = 0.001
 _MATTERS = 0.1  # the correlation of two errors of one person
+CONTRADICTED = "The records contradict a bias that is the same for every"
 
 
 def bias_warnings(fit: Fit) -> list[str]:
-    """A warning for the grouping factor, if any, whose levels plainly have biases of their own."""
+    """A warning if the levels of a grouping factor plainly have biases of their own."""
+    if not (found := own_biases(fit)):
+        return []
+    name, correlation = found
+    formula = f"{fit.model.design.formulas.get('bias', '~ 1')} + (1 | {name})"
+    return [
+        f"{CONTRADICTED} {name}: some report high time after time and others low, so that two "
+        f"errors of one {name} have a correlation of {correlation:.2f}. The true counts and the "
+        f'intervals can then be far off. Fit again with bias="{formula}" (--bias).'
+    ]
+
+
+def own_biases(fit: Fit) -> tuple[str, float] | None:
+    """That factor, if there is one, and the correlation of two errors in one of its levels."""
     design = fit.model.design
     rows = np.flatnonzero(design.reports.reported & (design.reports.record >= 0))
     allowed = {block.factor for block in design.rows.effects_of("bias")}
     factors = [name for name in design.spec.factors if design.spec.key(name) not in allowed]
     if not (fit.model.composition.recall.errs and rows.size and factors):
-        return []
+        return None
     scores = _scores(fit, rows)
     found = {f: _agreement(scores, design.rows.levels[design.spec.key(f)][rows]) for f in factors}
     found = {f: (p, r) for f, (p, r) in found.items() if p < _SELDOM and r >= _MATTERS}
     if not found:
-        return []
+        return None
     name = min(found, key=lambda factor: found[factor][0])
-    formula = f"{design.formulas.get('bias', '~ 1')} + (1 | {name})"
-    return [
-        f"The records contradict a bias that is the same for every {name}: some report high time "
-        f"after time and others low, so that two errors of one {name} have a correlation of "
-        f"{found[name][1]:.2f}. The true counts and the intervals can then be far off. Fit again "
-        f'with bias="{formula}" (--bias).'
-    ]
+    return name, found[name][1]
 
 
 def _scores(fit: Fit, rows: np.ndarray) -> np.ndarray:

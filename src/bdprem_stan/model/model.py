@@ -330,6 +330,18 @@ def redesigned(model: Model, change: Callable[[Design], Design]) -> Model:
     return Model(_Resolved(design, model.prior, model.notices, copies), **model._options)
 
 
+def rebuilt(
+    model: Model, family: str, change: Callable[[Design], Design], prior: Callable[[Design], Prior]
+) -> Model:
+    """A model with other parts on the same data, checked as a new one is."""
+    copies = model.imputation and model.imputation.changed(change)
+    design = copies.first if copies else change(model.design)
+    composition = _composition(family, design)
+    require_possible(design, composition)
+    check_effort(design, composition, "exact", None)
+    return Model(_resolve(design, prior(design))._replace(imputation=copies), family=family)
+
+
 def require_one_copy(model: Model, purpose: str, whose: str = "fit") -> None:
     """Refuse a stack of imputed copies, for what has no pooled form."""
     if model.imputation:

@@ -15,6 +15,7 @@ from .given_truth import reporting_curve
 from .group_effects import group_effects
 from .held_out import check_true_counts
 from .means import means
+from .other_models import robustness
 from .power import power
 from .prior_predictive import prior_predictive
 from .rounding import heaps, rounding_table
@@ -34,6 +35,7 @@ __all__ = [
     "reported_against_true",
     "reporting_curve",
     "reporting_distributions",
+    "robustness",
     "rootogram",
     "rounding_table",
     "traces",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks.predictive import Replicates, replicate
+from ..analysis.checks.predictive import SURE_FALL, Replicates, fails, replicate
 from ..analysis.checks.statistics import time_column
 from ..analysis.evidence.same_rows import align
 from ..analysis.evidence.units import common_units
@@ -36,8 +36,6 @@ from .effects import Course
 from .units import are_subjects, unit, units
 
 _CELLS = 750_000  # rows times replicates
-# A fit is not drawn towards the fall in correlation, so 1 true model in 20 would miss it at 95%.
-_SURE_FALL = 0.005
 
 
 def _correlation(value: float) -> str:
@@ -75,7 +73,7 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
     table = table.loc[table.index.unique()]
     outside = ~table["observed"].between(table["lower"], table["upper"]).to_numpy()
     falls = table.index == "correlation_fall"
-    failed = outside & ~(falls & table["p_above"].between(_SURE_FALL, 1 - _SURE_FALL).to_numpy())
+    failed = fails(table)
     count = joined(dict.fromkeys(f"{len(each.statistics) - 1:,}" for each in simulated.values()))
     sentences = [
         f"The reports are set beside {count} data sets simulated from the posterior, for the same "
@@ -102,7 +100,7 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
         strong=np.outer(outside, frame.columns == "Observed"),
     )
     if falls.any():
-        yield Text(_of_the_fall(lead, min(table["p_above"][falls]) < _SURE_FALL))
+        yield Text(_of_the_fall(lead, min(table["p_above"][falls]) < SURE_FALL))
     grouped = {name: each for name, each in simulated.items() if not each.of_groups.empty}
     yield from fitted_means.blocks(fits, {n: each.group_table() for n, each in grouped.items()})
     answer = "count or band" if banded else "count"

@@ -33,15 +33,32 @@ class Evidence(NamedTuple):
     excess: np.ndarray  # (replicate, 2): the data's spread less a replicate's, and its trend
 
 
+class Misfit(NamedTuple):
+    """What a fit misses."""
+
+    heaps: list[int]  # the multiples that the model does not round to
+    overall: bool  # whether the reports vary too much
+    trend: bool  # whether they do where the mean is large
+    tallies: np.ndarray
+
+
 def misfits(fit: Fit) -> list[str]:
     """A notice for each feature of the reports that the fit misses. The fit's seed is used."""
     require_fit(fit)
     if not fit.model.design.reports.reported.any():
         return []
+    heaps, overall, trend, tallies = find_misfit(fit)
+    notices = [_heaps(fit.model, heaps, tallies), _spread(fit.model, overall, trend)]
+    return [notice for notice in notices if notice]
+
+
+def find_misfit(fit: Fit) -> Misfit:
+    """The findings behind those notices, for a fit that has reports."""
     tallies, excess = _evidence(fit)
     p = (1 + (excess <= 0).sum(axis=0)) / (1 + len(excess))
-    notices = [_heaps(fit.model, tallies), _spread(fit.model, *(p <= _SPREAD_LEVEL))]
-    return [notice for notice in notices if notice]
+    overall, trend = (p <= _SPREAD_LEVEL).tolist()
+    heaps = advised(fit.model.design, tallies[0], tallies[1], _HEAPS_LEVEL)
+    return Misfit(heaps, overall, trend, tallies)
 
 
 @one_blas_thread()
@@ -77,9 +94,8 @@ def _tally(low: np.ndarray, high: np.ndarray, top: np.ndarray) -> np.ndarray:
     return np.bincount(low[counted], minlength=LARGEST + 1)
 
 
-def _heaps(model: Model, tallies: np.ndarray) -> str | None:
+def _heaps(model: Model, found: list[int], tallies: np.ndarray) -> str | None:
     modelled = model.design.spec.heaping
-    found = advised(model.design, tallies[0], tallies[1], _HEAPS_LEVEL)
     if not found:
         return None
     counts = np.arange(1, LARGEST + 1)

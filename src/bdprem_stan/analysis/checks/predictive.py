@@ -28,6 +28,8 @@ from .statistics import measures, moments, time_column
 Column = str | pd.Series
 
 _MOST_BARS = 30
+# A fit is not drawn towards the fall in correlation, so 1 true model in 20 would miss it at 95%.
+SURE_FALL = 0.005
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,13 @@ def _compared(statistics: pd.DataFrame, level: float) -> pd.DataFrame:
         "upper": ends[1],
     }
     return pd.DataFrame(columns | {"p_above": above, "median": ends[2]}, statistics.columns)
+
+
+def fails(table: pd.DataFrame) -> np.ndarray:
+    """Which rows of a table of checks, indexed by the statistic, tell against the model."""
+    outside = ~table["observed"].between(table["lower"], table["upper"]).to_numpy()
+    unsure = table["p_above"].between(SURE_FALL, 1 - SURE_FALL).to_numpy()
+    return outside & ~((table.index == "correlation_fall") & unsure)
 
 
 def predictive_checks(

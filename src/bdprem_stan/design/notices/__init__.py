@@ -17,7 +17,7 @@ from .ceilings import suggested_ceiling
 from .losses import lost_values
 from .nesting import doubtful_subject
 
-__all__ = ["doubtful_subject", "lost_values", "of_design", "suggested_ceiling"]
+__all__ = ["doubtful_subject", "lost_values", "of_design", "of_parts", "suggested_ceiling"]
 
 
 def of_design(
@@ -55,8 +55,7 @@ def of_design(
             yield from spellings.nearly_equal(category)
     yield from visits.notices(design, table)
     yield from bands.notices(design)
-    yield from ceilings.undeclared(design)
-    yield from heaps.heaping(design)
+    yield from of_parts(design)
     yield from responses.unbounded(design, variables, private)
     for each in identifiers:
         yield (
@@ -65,3 +64,9 @@ def of_design(
             "a mistake."
         )
     yield from responses.exposures(design, variables)
+
+
+def of_parts(design: Design) -> Iterator[str]:
+    """Those of the notices that ask for a part which the model lacks."""
+    yield from ceilings.undeclared(design)
+    yield from heaps.heaping(design)

@@ -17,6 +17,7 @@ from ...regressions import DISPERSION, REPORTING
 from ..fit import Fit
 from .comparison import Finding, findings
 
+SHIFTED, NARROW = "on the mean may be wrong", "is too narrow"  # by which each warning is known
 _MOST_QUOTED = 4
 _MOST_TO_BLAME = 2  # terms with too narrow an interval; more suggest a general lack of spread
 
@@ -62,8 +63,11 @@ def _shifted(model: Model, found: Sequence[Finding]) -> str:
             f"The spread already depends on {columns}, so look at the largest reports and at the "
             "form of the mean, and give both figures."
         )
+    if named := [name for term in terms for node in term for name in node.columns()]:
+        column = json.dumps(named[0], ensure_ascii=False)
+        advice.append(f"robustness(fit, {column}) (--robustness) tries other models for you.")
     return (
-        f"The effect of {columns} on the mean may be wrong: it rests on the model's variance "
+        f"The effect of {columns} {SHIFTED}: it rests on the model's variance "
         f"rule. {_figures(model, found)} {' '.join(advice)}"
     )
 
@@ -87,7 +91,7 @@ def _narrow(model: Model, found: Sequence[Finding]) -> str:
     if remedies := [each for each in remedies if each]:
         advice += f" The model may come nearer to it with {', or with '.join(remedies)}."
     return (
-        f"The interval for the effect of {_columns(terms)} is too narrow: the data support one "
+        f"The interval for the effect of {_columns(terms)} {NARROW}: the data support one "
         f"{'up to ' if found[1:] else ''}{found[0].size:.1f} times as wide. "
         f"{_figures(model, found)} {advice}"
     )

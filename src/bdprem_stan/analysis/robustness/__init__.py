@@ -1,0 +1,1 @@
+"""Whether an effect survives the other models that the data allow."""
