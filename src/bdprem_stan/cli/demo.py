@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import argparse
 
-from .fitting import RESULTS, add_sampling_options, fit_and_write, output_folder
+from .fitting import (
+    RESULTS,
+    add_robustness_option,
+    add_sampling_options,
+    fit_and_write,
+    output_folder,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="also write the fit, tables and a report here")
     add_sampling_options(parser)
+    add_robustness_option(parser)
     parser.set_defaults(seed=1)
 
 

@@ -6,7 +6,14 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ..errors import BdpremError, first_few
-from .fitting import RESULTS, add_sampling_options, fit_and_write, output_folder, sampling_keywords
+from .fitting import (
+    RESULTS,
+    add_robustness_option,
+    add_sampling_options,
+    fit_and_write,
+    output_folder,
+    sampling_keywords,
+)
 from .model_options import add_model_options, input_files, load_model
 
 if TYPE_CHECKING:
@@ -17,6 +24,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
     add_sampling_options(parser)
+    add_robustness_option(parser)
     parser.add_argument("--out", metavar="DIR", help="the folder for the results")
     parser.add_argument(
         "--dry-run", action="store_true", help="print what was read and the model; do not sample"
@@ -27,6 +35,10 @@ def run(args: argparse.Namespace) -> int:
     if args.out is None and not args.dry_run:
         raise BdpremError("Give a folder for the results with --out, or look first with --dry-run.")
     table, model = load_model(args)
+    if args.robustness is not None:
+        from ..report.other_models import checked_column
+
+        checked_column(model.design, args.robustness)
     if not args.dry_run:
         fit_and_write(model, args, output_folder(args.out, RESULTS, input_files(args)), table)
         return 0

@@ -10,10 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import BdpremError, BdpremWarning
+from ..errors import BdpremError, BdpremWarning, warn
 from ..runtime import as_path, replacing, require_replaceable, try_writing
 
 if TYPE_CHECKING:
+    from ..analysis.robustness.result import Robustness
     from ..fit.fit import Fit
     from ..model.model import Model
 
@@ -28,7 +29,7 @@ _COUNTS = {
     "thin": "keep one transition in N",
     "thin_effects": "keep the random effects of one draw in N",
 }
-_TABLES = ("summary", "ratios", "prior", "true_counts", "residuals")
+_TABLES = ("summary", "ratios", "prior", "true_counts", "residuals", "robustness")
 SAVED = "fit.nc"
 RESULTS = (SAVED, "report.html", *(f"{name}.csv" for name in _TABLES))
 
@@ -56,6 +57,15 @@ def add_check_option(parser: argparse.ArgumentParser) -> None:
         "--no-true-count-check",
         action="store_true",
         help="do not refit to check the report's true counts against the records",
+    )
+
+
+def add_robustness_option(parser: argparse.ArgumentParser) -> None:
+    """Add the option that tries other models."""
+    parser.add_argument(
+        "--robustness",
+        metavar="COLUMN",
+        help="refit under the other models that the data allow, to see if its effect survives",
     )
 
 
@@ -109,25 +119,51 @@ def fit_and_write(
         for each in caught:
             if str(each.message) not in text:  # most are printed under the summary
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        written = _write(fit, folder, args, data) if folder else []
+        written = [_replace_fit(fit, folder)] if folder else []
+        others = None if args.robustness is None else _other_models(fit, args)
+        written += _write(fit, others, folder, args, data) if folder else []
     finally:
         print(text)
     for notice in misfits(fit):
         print(f"Misfit: {notice}")
+    if others:
+        print(f"\nOther models\n{others}")
     if written:
         print(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 
-def _write(fit: Fit, folder: Path, args: argparse.Namespace, data: Any) -> list[Path]:
-    from ..report.page import write_report
-    from ..report.tables import write_tables
+def _other_models(fit: Fit, args: argparse.Namespace) -> Robustness | None:
+    """A search that cannot be made must not cost the fit its other results."""
+    from ..report.other_models import search
 
-    saved, tables = _replace_fit(fit, folder), write_tables(fit, folder)
+    try:
+        return search(fit, args.robustness, args.cores)
+    except BdpremError as error:
+        warn(f"No other models were tried. {error}")
+        return None
+
+
+def _write(
+    fit: Fit, others: Robustness | None, folder: Path, args: argparse.Namespace, data: Any
+) -> list[Path]:
+    from ..report.page import write_report
+    from ..report.tables import write_csv, write_tables
+
+    tables = write_tables(fit, folder)
+    if others:
+        tables.append(folder / "robustness.csv")
+        calls = others.table.index.get_level_values("model").map(others.calls)
+        write_csv(others.table.assign(call=calls), tables[-1])
     check = not args.no_true_count_check
     report = write_report(
-        fit, folder / "report.html", data=data, true_count_check=check, cores=args.cores
+        fit,
+        folder / "report.html",
+        data=data,
+        true_count_check=check,
+        robustness=others,
+        cores=args.cores,
     )
-    return [saved, *tables, report]
+    return [*tables, report]
 
 
 def _replace_fit(fit: Fit, folder: Path) -> Path:

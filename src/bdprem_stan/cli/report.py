@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import BdpremError
 from .data_options import add_data_options, load_data
-from .fitting import SAVED, add_check_option, saved_fit
+from .fitting import SAVED, add_check_option, add_robustness_option, saved_fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cores", type=int, metavar="N", help="the most cores to use (default: the job's)"
     )
     add_check_option(parser)
+    add_robustness_option(parser)
     parser.add_argument(
         "--data",
         metavar="FILE",
@@ -65,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
         comparison=not args.no_comparison,
         identifiers=args.identifiers,
         true_count_check=not args.no_true_count_check,
+        robustness=args.robustness,
         cores=args.cores,
     )
     print(f"Wrote {written}")

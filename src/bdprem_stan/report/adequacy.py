@@ -42,7 +42,7 @@ def _correlation(value: float) -> str:
     return f"{round(value, 2) + 0.0:.2f}".replace("-", MINUS)
 
 
-_STATISTICS: dict[Any, tuple[str, Callable[[float], str]]] = {
+STATISTICS: dict[Any, tuple[str, Callable[[float], str]]] = {
     "zeros": ("share of zeros", percent),
     "maximum": ("largest report", "{:,.0f}".format),
     "top_band": ("share in the top band", percent),
@@ -87,7 +87,7 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
         yield alarm(f"A predictive check failed. {_misses(table[failed], fits)}")
     else:
         matched = table.index.difference(table.index[outside], sort=False)
-        checked = joined(f"the {_STATISTICS[each][0]}" for each in matched)
+        checked = joined(f"the {STATISTICS[each][0]}" for each in matched)
         yield Opening(Text(f"Data simulated from the posterior match the reports in {checked}."))
     frame = pd.DataFrame([_check_row(*each) for each in table.iterrows()]).set_index("Statistic")
     frame = frame.drop(columns=(["Fit"] if len(fits) == 1 else []))
@@ -123,7 +123,7 @@ def _replicated(fit: Fit, replicates: int, by: list[str]) -> Replicates:
 def _misses(table: pd.DataFrame, fits: Mapping[str, Fit]) -> str:
     return " ".join(
         f"{f'“{name!s}”' if len(fits) > 1 else 'The model'} misses "
-        f"{joined(f'the {_STATISTICS[each][0]}' for each in rows.index)}."
+        f"{joined(f'the {STATISTICS[each][0]}' for each in rows.index)}."
         for name, rows in table.groupby("fit", sort=False)
     )
 
@@ -148,7 +148,7 @@ def replicates(fits: Iterable[Fit]) -> int:
 
 
 def _check_row(statistic: Any, row: pd.Series) -> dict[str, str]:
-    label, form = _STATISTICS[statistic]
+    label, form = STATISTICS[statistic]
     median, lower, upper = map(form, row[["median", "lower", "upper"]])
     return {
         "Statistic": label[0].upper() + label[1:],
@@ -205,7 +205,7 @@ def comparison(fits: Mapping[str, Fit], cores: int | None) -> Iterator[Block]:
     yield Text(" ".join(sentence for sentence, holds in sentences.items() if holds))
     frame = pd.DataFrame(
         {
-            header: [_with_error(x, e, form) for x, e in table[[c, f"{c}_error"]].to_numpy()]
+            header: [with_error(x, e, form) for x, e in table[[c, f"{c}_error"]].to_numpy()]
             for header, (c, form) in _COMPARED.items()
         },
         pd.Index(list(fits), name="Fit"),
@@ -231,7 +231,8 @@ def comparison(fits: Mapping[str, Fit], cores: int | None) -> Iterator[Block]:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
-def _with_error(value: float, error: float, form: str) -> str:
+def with_error(value: float, error: float, form: str) -> str:
+    """'-3.2 (1.5)'."""
     if np.isnan(value):
         return EMPTY
     shown = f"{error:{form}}"

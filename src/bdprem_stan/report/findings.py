@@ -69,7 +69,7 @@ def _arms(every: Mapping[str, Fit], course: Course | None, arm: str) -> Iterator
     design = next(iter(every.values())).model.design
     others = design.frame[arm].nunique() - 1
     designs = [fit.model.design for fit in with_columns(every, [arm]).values()]
-    time = _time(designs, course, arm)
+    time = visit_column(designs, course, arm)
     by, when = {}, ""
     if time is not None:
         times = scenarios.levels(design, time)
@@ -126,7 +126,7 @@ def _modifiers(design: Design, arm: str) -> list[str]:
     return [name for names in terms if arm in names for name in names if name != arm]
 
 
-def _time(designs: list[Design], course: Course | None, arm: str) -> str | None:
+def visit_column(designs: list[Design], course: Course | None, arm: str) -> str | None:
     """The visit, if the arm's effect can change within subjects. An average would dilute it."""
     first = designs[0]
     if any(design.is_paper for design in designs):

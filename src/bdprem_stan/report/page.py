@@ -14,6 +14,7 @@ import jinja2
 from .. import __version__
 from ..analysis.checks.held_out import TrueCountCheck
 from ..analysis.fits import Fits, named
+from ..analysis.robustness.result import Robustness
 from ..engines.settings import Settings
 from ..errors import BdpremError, warn
 from ..runtime import as_path, atomic_path, one_blas_thread
@@ -29,6 +30,7 @@ from . import (
     misreporting,
     missed,
     notices,
+    other_models,
     records,
     rounding,
     surveyed,
@@ -49,6 +51,7 @@ def write_report(
     comparison: bool = True,
     identifiers: bool = False,
     true_count_check: bool | TrueCountCheck = True,
+    robustness: str | Robustness | None = None,
     cores: int | None = None,
 ) -> Path:
     """Write one self-contained page about one or more fits, and give its path.
@@ -68,6 +71,8 @@ def write_report(
             factors, such as sites.
         true_count_check: Whether to run `check_true_counts`, which refits, on the first fit that
             has records. It can also be the result of your own call of that function.
+        robustness: A column whose effect in the first fit is to be tried under other models, which
+            refits. It can also be the result of your own call of `robustness`.
         cores: The most cores that the refits and the comparison use, by default all that the job
             was given. It changes nothing on the page.
 
@@ -85,6 +90,7 @@ def write_report(
     if comparison:
         adequacy.require_comparable(chosen)
     records.require_own(chosen, true_count_check)
+    other_models.require_own(chosen, robustness)
     data = None if data is None else read_for_model(data)
     course = effects.course(chosen, time, arm, at)
     arm = findings.chosen_arm(next(iter(chosen.values())).model.design, arm)
@@ -109,6 +115,7 @@ def write_report(
             "Rounding": rounding.rounding(chosen),
             "Predictive checks": adequacy.checks(chosen, course, arm),
             "Comparison": adequacy.comparison(chosen if comparison else {}, cores),
+            "Other models": other_models.blocks(chosen, robustness, identifiers, cores),
             "Priors": description.priors(chosen),
             "Sampling": convergence.diagnostics(chosen),
             "Provenance": description.provenance(chosen),

@@ -56,7 +56,8 @@ def robustness(
     Args:
         fit: The fit to start from.
         column: The covariate whose effect is wanted, such as the arm.
-        values: As in `contrast`, like the arguments that follow.
+        values: As in `contrast`, like the arguments that follow. A measurement is by default
+            compared at its quartiles.
         reference: The value that the others are compared with.
         by: Columns, such as the visit, at each of whose values the comparison is made.
         at: Values for the other covariates, or "observed" to average over the rows.
@@ -84,6 +85,8 @@ def robustness(
     design = fit.model.design
     column = scenarios.covariate(design, column)
     settings = Settings.from_keywords(_settings(fit, fit.model, sampling))
+    if values is None and not scenarios.is_discrete(design.frame[column]):
+        values = _quartiles(design.frame[column])
     asked: Any = {"values": values, "reference": reference, "by": by, "at": at, "weights": weights}
     asked |= {"scale": scale, "quantity": quantity, "subject": subject, "at_least": at_least}
     effect = partial(contrast, column=column, level=level, **asked)
@@ -146,6 +149,12 @@ class _Search:
         if not fit.converged:
             raise BdpremError(" ".join(fit.warnings[:1]) or "It did not converge.")
         return fit
+
+
+def _quartiles(column: pd.Series) -> list[float]:
+    """Or its ends, if half of the rows have one value."""
+    ends = column.quantile([0.25, 0.75], interpolation="nearest")
+    return ends.tolist() if ends.is_unique else [column.min(), column.max()]
 
 
 def _settings(own: Fit, model: Model, given: Sampling) -> Any:

@@ -63,8 +63,9 @@ def _shifted(model: Model, found: Sequence[Finding]) -> str:
             f"The spread already depends on {columns}, so look at the largest reports and at the "
             "form of the mean, and give both figures."
         )
-    if named := [name for term in terms for node in term for name in node.columns()]:
-        column = json.dumps(named[0], ensure_ascii=False)
+    named = {name for term in terms for node in term for name in node.columns()}
+    if covariates := [name for name in design.spec.in_formulas(["mean"]) if name in named]:
+        column = json.dumps(covariates[0], ensure_ascii=False)
         advice.append(f"robustness(fit, {column}) (--robustness) tries other models for you.")
     return (
         f"The effect of {columns} {SHIFTED}: it rests on the model's variance "
