@@ -84,7 +84,8 @@ def checks(fits: Mapping[str, Fit], course: Course | None, arm: str | None) -> I
     within = "Each observed statistic lies within its simulated 95% interval."
     yield Text(" ".join([*sentences, _misses(table[outside], fits) or within]))
     if failed.any():
-        yield alarm(f"A predictive check failed. {_misses(table[failed], fits)}")
+        problems = zip(table["fit"][failed], table.index[failed], strict=True)
+        yield alarm(f"A predictive check failed. {_misses(table[failed], fits)}", problems)
     else:
         matched = table.index.difference(table.index[outside], sort=False)
         checked = joined(f"the {STATISTICS[each][0]}" for each in matched)

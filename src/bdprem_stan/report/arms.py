@@ -59,3 +59,16 @@ def stuck(design: Design, arm: str, by: Iterable[str]) -> list[str]:
         except BdpremError:  # some arm has no rows in some group, so nothing says where they go
             return followers
     return [name for name in tied(design, arm) if name not in followers]
+
+
+def modifiers(design: Design, arm: str) -> list[str]:
+    """The covariates that share a term of the mean with the arm."""
+    terms = ([name for node in term for name in node.columns()] for term in design.spec.mean.fixed)
+    return [name for names in terms if arm in names for name in names if name != arm]
+
+
+def is_one_ratio(design: Design, arm: str, time: str) -> bool:
+    """Whether the arms' ratio at a visit is the same for a typical subject as for the average."""
+    effects = {term for block in design.rows.effects_of("mean") for term in block.terms}
+    is_plain = design.spec.out_of is None and effects <= {"Intercept"}
+    return is_plain and {*modifiers(design, arm), *tied(design, arm)} <= {time}

@@ -7,7 +7,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,13 +37,18 @@ class Text:
 
 @dataclass(frozen=True)
 class Table:
-    """A frame of text. The columns in `words` are set flush left, and the `strong` cells bold."""
+    """A frame of text. The columns in `words` are set flush left, and the `strong` cells bold.
+
+    A page has one table on a `topic`. In place of a later one it says where that is, and `besides`.
+    """
 
     caption: str
     frame: pd.DataFrame
     words: Sequence[str] = ()
     strong: Any = None
     kind: str = "table"
+    topic: Hashable = None
+    besides: str = ""
 
     def add(self, header: str, cells: pd.Series) -> None:
         """Put one more column on the right."""
@@ -62,10 +67,14 @@ class Picture:
 
 @dataclass(frozen=True)
 class Opening:
-    """A block that a section sends to the top of the page: a main finding, or an `alarm`."""
+    """A block that a section sends to the top of the page: a main finding, or an `alarm`.
+
+    An alarm is left out if earlier ones have raised all its `problems`, as (fit, problem).
+    """
 
     block: Text | Table
     alarm: bool = False
+    problems: frozenset[tuple[str, str]] = frozenset()
 
 
 Block = Text | Table | Picture | Opening
@@ -80,9 +89,9 @@ class Section:
     alarm: bool = False
 
 
-def alarm(text: str) -> Opening:
+def alarm(text: str, problems: Iterable[tuple[str, str]] = ()) -> Opening:
     """A warning or a failed check, for the box at the top of the page."""
-    return Opening(Text(text, "note"), alarm=True)
+    return Opening(Text(text, "note"), alarm=True, problems=frozenset(problems))
 
 
 def of_fits(names: Iterable[str], every: Collection[str]) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from ..fit.fit import Fit
 from .blocks import Block, Text, alarm, of_fits, of_some
+from .once import explained
 
 _DOUBT = re.compile(r"effect of (.+?) (?:on the mean (may be wrong)|is too narrow)", re.DOTALL)
 
@@ -22,7 +23,8 @@ def alarms(fits: Mapping[str, Fit], chosen: Callable[[str], bool]) -> Iterator[B
     for name, fit in fits.items():
         for warning in filter(chosen, dict.fromkeys(fit.warnings)):
             having.setdefault(warning, []).append(name)
-    yield from (alarm(of_fits(names, fits) + warning) for warning, names in having.items())
+    for warning, names in having.items():
+        yield alarm(of_fits(names, fits) + warning, explained(warning, names))
 
 
 def caveats(fits: Mapping[str, Fit]) -> Iterator[Block]:

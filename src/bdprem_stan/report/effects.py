@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,13 @@ def _part(
             + cautions(designs, part)
             + (f" The intercept is no ratio, but {odds}{level}." if intercept else "")
         )
-        yield ratio_table(f"{heading}{whose}", tables, "Term")
+        table = ratio_table(f"{heading}{whose}", tables, "Term")
+        besides = "".join(
+            f" {of_fits([name], tables)}The intercept is {cells(each, 1)['Intercept']}."
+            for name, each in tables.items()
+            if "Intercept" in each.index
+        )
+        yield replace(table, topic=(part, *chosen), besides=besides)
     spreads = {name: intervals(sd_draws(fits[name], part)) for name in tables}
     if any(len(table) for table in spreads.values()):
         frame = _side_by_side({name: cells(table, 0) for name, table in spreads.items()}, "SD")
@@ -282,7 +288,9 @@ def over_time(fits: Mapping[str, Fit], course: Course | None) -> Iterator[Block]
     subject = f"Ratios to the mean at {arm} = {label(reference)}"
     more = f" They compare the means{of_typical(designs)}, with the covariates as in the figure."
     if any(len(table) for table in tables.values()):
-        yield ratio_table(subject, tables, f"{time}: {arm}", more + notes)
+        table = ratio_table(subject, tables, f"{time}: {arm}", more + notes)
+        is_known = all(arms.is_one_ratio(design, arm, time) for design in designs)
+        yield replace(table, topic=("arms", arm, *fits)) if is_known else table
 
 
 def arm_contrasts(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..analysis import scenarios
@@ -70,12 +71,12 @@ def _arms(every: Mapping[str, Fit], course: Course | None, arm: str) -> Iterator
     others = design.frame[arm].nunique() - 1
     designs = [fit.model.design for fit in with_columns(every, [arm]).values()]
     time = visit_column(designs, course, arm)
-    by, when = {}, ""
+    by, when, is_whole = {}, "", True
     if time is not None:
         times = scenarios.levels(design, time)
         by, when = {time: times}, f" at each {time}"
         if len(times) * others > _MOST_ROWS:
-            by, when = {time: times[-1:]}, f" at the last {time}"
+            by, when, is_whole = {time: times[-1:]}, f" at the last {time}", False
     if not (others and (fits := with_columns(every, [*by, arm]))):
         return
     designs = [fit.model.design for fit in fits.values()]
@@ -100,7 +101,7 @@ def _arms(every: Mapping[str, Fit], course: Course | None, arm: str) -> Iterator
     if len(fits) == 1:
         (gaps,) = arm_contrasts(used, arm, by, scale="difference", **options)[0].values()
         table.add("Difference (95% interval)", cells(gaps, 0))
-    yield table
+    yield replace(table, topic=("arms", arm, *fits)) if is_whole else table
 
 
 def _method(designs: list[Design], arm: str, by: list[str]) -> str:
@@ -113,17 +114,11 @@ def _method(designs: list[Design], arm: str, by: list[str]) -> str:
     text += ". The means are averaged over the rows"
     if any(design.rows.effects_of("mean") for design in designs):
         text += " and the random effects"
-    modifiers = dict.fromkeys(n for d in designs for n in _modifiers(d, arm) if n not in moving)
+    modifiers = dict.fromkeys(n for d in designs for n in arms.modifiers(d, arm) if n not in moving)
     fixed = {n for d in designs for n in [*by, *scenarios.followers(d, by, (), ["mean"])]}
     if varying := [name for name in modifiers if name not in fixed]:
         return f"{text}. The effect may differ with {joined(varying)}, and this is its average."
     return f"{text}."
-
-
-def _modifiers(design: Design, arm: str) -> list[str]:
-    """The covariates that share a term of the mean with the arm."""
-    terms = ([name for node in term for name in node.columns()] for term in design.spec.mean.fixed)
-    return [name for names in terms if arm in names for name in names if name != arm]
 
 
 def visit_column(designs: list[Design], course: Course | None, arm: str) -> str | None:
@@ -142,7 +137,7 @@ def visit_column(designs: list[Design], course: Course | None, arm: str) -> str 
             for name in visits:
                 if name in design.frame and not arms.stuck(design, arm, [name]):
                     return name
-        for name in _modifiers(design, arm):
+        for name in arms.modifiers(design, arm):
             time = name if course is None else course.time
             if time in visits and (design.frame[name].groupby(design.subject).nunique() > 1).any():
                 return time
@@ -164,12 +159,13 @@ def _terms(fits: Mapping[str, Fit], regression: Regression, whose: str) -> Itera
         what = "mean count" if regression.link == LOG else "odds"
         if regression.link != LOG:
             some += f" {ODDS_RATIOS}"
-        yield ratio_table(
+        table = ratio_table(
             f"The effects on the {what}{of_typical(designs)}{whose}, for one unit of each term",
             {name: table[table.index.isin(shown)] for name, table in tables.items()},
             "Term",
             cautions(designs, "mean") + some,
         )
+        yield table if terms[_MOST_ROWS:] else replace(table, topic=(regression.part, *fits))
 
 
 def _assumptions(fit: Fit, arm: str | None) -> Iterator[str]:

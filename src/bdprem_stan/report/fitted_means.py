@@ -76,7 +76,8 @@ def _shown(means: Mapping[str, pd.DataFrame], fits: Mapping[str, Fit]) -> Iterat
             )
             yield alarm(
                 f"{of_fits([name], fits)}The fit misses the mean report by more than chance, for "
-                f"{frame.index.name} = {cells}."
+                f"{frame.index.name} = {cells}.",
+                [(name, "mean")],
             )
     whose = of_some(list(means), fits)
     caption = (

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from ..analysis.checks.misfit import misfits
 from ..fit.fit import Fit
 from .blocks import Block, alarm, of_fits
+from .once import explained
 
 _HEAPS = "heaping=["
 
@@ -28,7 +29,9 @@ def notices(fits: Mapping[str, Fit], identifiers: bool) -> Iterator[Block]:
                     earlier.setdefault(notice, []).append(name)
         for notice, names in (missed | earlier).items():
             whose = of_fits(names, fits) * (len(names) < len(fits))
-            yield alarm(whose + (notice if identifiers else anonymous(notice)))
+            yield alarm(
+                whose + (notice if identifiers else anonymous(notice)), explained(notice, names)
+            )
 
 
 def anonymous(notice: str) -> str:

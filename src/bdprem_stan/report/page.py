@@ -30,6 +30,7 @@ from . import (
     misreporting,
     missed,
     notices,
+    once,
     other_models,
     records,
     rounding,
@@ -143,7 +144,8 @@ def _arranged(sections: list[Section]) -> list[Section]:
         for each in sections[1:]
     ]
     kept[0].blocks.extend(each.block for each in sent if not each.alarm)
-    return [Section(sections[0].title, [each.block for each in sent if each.alarm], True), *kept]
+    alarms = list(once.alarms(each for each in sent if each.alarm))
+    return [Section(sections[0].title, alarms, True), *once.tables(kept)]
 
 
 def _section(title: str, blocks: Iterator[Block]) -> Section:
