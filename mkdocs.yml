@@ -36,6 +36,7 @@ nav:
       - docs/true-counts.md
       - docs/missing.md
       - docs/comparison.md
+      - docs/robustness.md
       - docs/next-steps.md
   - Many fits:
       - docs/clusters.md

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     print("Seizure counts of 59 patients in a trial of progabide (Thall & Vail 1990).")
     print("alpha: log ratios of the mean count. psi: log ratios of the reporting error's rate.\n")
     formula = "y ~ lbase + progabide + lage + V4 + (1 | subject)"
-    model = Model(epilepsy(), formula, reporting="~ progabide")
+    model = Model(epilepsy(), formula, reporting="~ lbase + progabide")
     fit_and_write(model, args, output_folder(args.out, RESULTS) if args.out else None)
     if not args.out:
         print("\nAdd --out DIR for a report. For your own study, see `bdprem fit --help`.")
