@@ -163,7 +163,7 @@ class Table:
         own = {name: block for name, block in blocks if block.regression.part in self.kinds.parts}
         # A product with few points is far quicker with the matrices stored by column.
         own = {name: replace(b, matrix=np.asfortranarray(b.matrix)) for name, b in own.items()}
-        rows, scale = replace(group.rows, blocks=own), _REFINED / self.axes[0].step
+        rows, scale = replace(group.rows, blocks=own, ceiling=None), _REFINED / self.axes[0].step
         first, *second = ((0,) * group.study.part_of.count(axis.part) for axis in self.axes)
         counts = first, second[0] if second else ()
         # The first axis starts with a straight piece, which serves for all that lies below.
