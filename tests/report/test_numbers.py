@@ -310,7 +310,7 @@ def test_several_fits_stand_in_their_own_columns_and_are_compared(epil_bdprem, e
     with pytest.warns(BdpremWarning):  # of so few draws, and of one influential patient
         page, found = written(fits, tmp_path), compare(fits, progress=False)
     logs = [np.quantile(alpha(fit, "lbase"), MIDDLE) for fit in fits.values()]
-    assert_shows(page.table("Ratios of means:")["lbase"], np.exp(logs))
+    assert_shows(page.table("The effects on the mean count")["lbase"], np.exp(logs))
     table = page.table("The models compared")
     evidence, error = found["log_marginal_likelihood"], found["log_marginal_likelihood_error"]
     elpd = found[["elpd", "elpd_error"]]

@@ -147,7 +147,7 @@ class _Search:
     def _converged(self, model: Model) -> Fit:
         fit = sample(model, **_settings(self.own.fit, model, self.sampling) | {"progress": False})
         if not fit.converged:
-            raise BdpremError(" ".join(fit.warnings[:1]) or "It did not converge.")
+            raise BdpremError(" ".join(["It did not converge.", *fit.warnings[:1]]))
         return fit
 
 
