@@ -218,8 +218,8 @@ def test_odds_ratios_never_share_a_table_with_ratios_of_means(tmp_path):
     fits = {"open": made(), "capped": made(out_of=12, recall="estimate")}
     path = bd.write_report(fits, tmp_path / "page.html", comparison=False, true_count_check=False)
     captions = " ".join(Page(path).tables)
-    for start in ("Ratios of means in “open”", "Odds ratios of shares in “capped”"):
-        assert start in captions
+    assert "effects on the mean count of a typical subject in “open”" in captions
+    assert "effects on the odds of a typical subject in “capped”" in captions
     assert "rates in “open”" in captions
     assert "error SDs in “capped”" in captions
     for show in (bd.estimates_table, bd.plots.forest):
