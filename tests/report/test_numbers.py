@@ -263,7 +263,8 @@ def test_without_an_intercept_levels_are_not_called_ratios(terms, levels, tmp_pa
     for what, block in (("means", fit.posterior["alpha"]), ("rates", fit.posterior["psi"])):
         logs = dict(zip(names, np.concatenate(block).T, strict=True))
         caption = f"Ratios of {what}"
-        assert_ratios(page, f"{caption}:", {t: x for t, x in logs.items() if t not in levels})
+        table = "The effects on the mean count" if what == "means" else f"{caption}:"
+        assert_ratios(page, table, {t: x for t, x in logs.items() if t not in levels})
         assert not any(term in page.picture(f"{caption}.") for term in levels)
         for term in levels:
             cell = page.table(f"Levels of the {what}")[term]

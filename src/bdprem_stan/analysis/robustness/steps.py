@@ -17,6 +17,8 @@ from .candidates import Candidate
 from .scoring import Scored
 
 _SPREADS = REPORTING.part, DISPERSION.part
+_EXACT = "no misreporting"
+_HIGH_CEILING = 100  # misreporting has a table of every true count by every report
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def repeated(column: str, has_records: bool) -> list[Step]:
     steps = [
         Step(f"spread by {column}", lambda best: _spread_by(best.candidate, column)),
         Step("dispersion", lambda best: _dispersion(best.candidate, column)),
-        Step("ceiling", _ceiling),
+        Step("ceiling", lambda best: _ceiling(best, column)),
         Step("heaping", _heaping),
         Step("misreporting", lambda best: _misreporting(best.candidate, column)),
     ]
@@ -47,7 +49,7 @@ def repeated(column: str, has_records: bool) -> list[Step]:
 
 def last(column: str, has_records: bool) -> list[Step]:
     """Those that are tried once, from the best of the others. A random bias is slow to fit."""
-    exact = Step("no misreporting", lambda best: _no_misreporting(best.candidate, column))
+    exact = Step(_EXACT, lambda best: _no_misreporting(best.candidate, column))
     return [Step("random bias", _random_bias), exact] if has_records else [exact]
 
 
@@ -95,12 +97,16 @@ def _dispersion(model: Candidate, column: str) -> Candidate:
     return _by(model, [DISPERSION.part], column) if follows else model
 
 
-def _ceiling(best: Scored) -> Candidate:
-    if not (days := suggested_ceiling(best.fit.model.design)):
-        return best.candidate
-    if best.candidate.spec.mean.offsets:
+def _ceiling(best: Scored, column: str) -> Candidate:
+    model, design = best.candidate, best.fit.model.design
+    if not (days := suggested_ceiling(design)):
+        return model
+    if model.spec.mean.offsets:
         raise BdpremError(f"The counts stop at {days}, but a ceiling cannot go with an offset.")
-    return best.candidate.changed(out_of=days)
+    is_slow = days > _HIGH_CEILING and best.fit.model.composition.recall.errs
+    if is_slow and design.record is None:
+        model = replace(_no_misreporting(model, column), changes=(_EXACT,))
+    return model.changed(out_of=days)
 
 
 def _heaping(best: Scored) -> Candidate:
@@ -114,6 +120,10 @@ def _heaping(best: Scored) -> Candidate:
 def _misreporting(model: Candidate, column: str) -> Candidate:
     if model.family == "bdprem":
         return model
+    if isinstance(days := model.spec.out_of, int) and days > _HIGH_CEILING:
+        raise BdpremError(
+            f"Under a ceiling of {days} it takes minutes to fit. To try it, use fit_bdprem."
+        )
     return _spread_by(_with(replace(model, family="bdprem"), REPORTING.part), column)
 
 
