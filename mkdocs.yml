@@ -20,32 +20,37 @@ nav:
   - Start:
       - docs/installing.md
       - docs/tutorial.md
-      - docs/trial.md
       - docs/which-model.md
       - docs/from-r.md
+  - Three kinds of study:
+      - docs/trial.md
+      - docs/surveys.md
+      - docs/records.md
   - State a model:
       - docs/data.md
       - docs/formulas.md
-      - docs/heaps-and-bands.md
+      - docs/notices.md
       - docs/days-and-estimates.md
+      - docs/heaps-and-bands.md
       - docs/sites.md
-      - docs/surveys.md
       - docs/priors.md
   - Use a fit:
       - docs/results.md
-      - docs/true-counts.md
-      - docs/missing.md
-      - docs/comparison.md
+      - docs/report.md
       - docs/robustness.md
+      - docs/comparison.md
+      - docs/missing.md
+      - docs/true-counts.md
       - docs/next-steps.md
   - Many fits:
-      - docs/clusters.md
       - docs/power.md
       - docs/simulation.md
+      - docs/clusters.md
   - Background:
       - docs/model.md
       - docs/stan.md
       - docs/quadrature.md
+      - docs/second-sampler.md
       - docs/validation.md
       - docs/speed.md
       - docs/limits.md
