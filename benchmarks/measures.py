@@ -230,12 +230,15 @@ def _bambi_quality(result):
     }
 
 
-def costs(name):
+def costs(name, readable=False):
     """The time to prepare a model, the memory that adds, and the time of one gradient."""
     warnings.simplefilter("ignore")
 
     def prepare(arguments):
         model = bd.Model(**arguments)
+        if readable:
+            code, data = model.stan_code(readable=True), model.stan_data(readable=True)
+            return stanli.Model(mir=parsed(code), data=data)
         data = stan_data(model.design, model.prior, model.stan_likelihood)
         data |= pilot(model.design, model.prior, model.likelihood).data
         return stanli.Model(mir=parsed(model.stan_code()), data=data)

@@ -132,9 +132,10 @@ def counts(args):
 
 def truncated(args):
     names = ("clear", "clear, truncated")
-    show({name: apart(measures.costs, name) for name in names})
+    costs = {name: apart(measures.costs, name) for name in names}
+    show(costs | {"clear, readable": apart(measures.costs, "clear", True)})
     exact, summed = (race(name, ["stanli"], args.seeds, "auto")["stanli"] for name in names)
-    target("Time for the same ESS, over the exact", exact["ess/s"] / summed["ess/s"], most=30)
+    target("Time for the same ESS, over the exact", exact["ess/s"] / summed["ess/s"], most=10)
 
 
 def general(args):
