@@ -24,7 +24,8 @@ def robustness(result: Robustness, *, ax: Any = None) -> Axes | np.ndarray:
         ax: The axes to draw on, or an array with one for each comparison.
 
     Examples:
-        >>> few = bd.fit_prem(epil[epil["period"] == 1], "y ~ trt + lbase", draws="auto", seed=1)
+        >>> first = epil[epil["period"] == 1]
+        >>> few = bd.fit_prem(first, "y ~ trt + lbase", dispersion="~ 1", draws="auto", seed=1)
         >>> bd.plots.robustness(bd.robustness(few, "trt")).get_xscale()
         'log'
     """

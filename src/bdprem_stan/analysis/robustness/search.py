@@ -75,10 +75,11 @@ def robustness(
         `.sentence`, and the reasons why other models `.failed` or were `.not_tried`.
 
     Examples:
-        >>> few = bd.fit_prem(epil[epil["period"] == 1], "y ~ trt + lbase", draws="auto", seed=1)
+        >>> first = epil[epil["period"] == 1]
+        >>> few = bd.fit_prem(first, "y ~ trt + lbase", dispersion="~ 1", draws="auto", seed=1)
         >>> result = bd.robustness(few, "trt")
-        >>> result.table.index[-1], result.table["equal"].iloc[-1].item()
-        ('as fitted', False)
+        >>> result.sentence
+        'The conclusion holds: the 3 models that predict about equally well put the ratio ...'
     """
     require_fit(fit)
     require_choice("quantity", quantity, ["mean", "reported_mean"])  # no other is in every model
