@@ -101,7 +101,7 @@ def _table(result: Robustness) -> Table:
     failed = ([_CHECKS[name] for name in each.split(", ") if name] for each in first["fails"])
     frame = pd.DataFrame(
         {
-            "elpd difference": ["best", *(with_error(*each, ",.1f") for each in gaps[1:])],
+            "elpd difference": ["best", *(with_error(x, e, ",.1f") for x, e in gaps[1:])],
             **{words: effects.cells(table, result.null) for words, table in tables.items()},
             "Failed checks": [", ".join(each) or EMPTY for each in failed],
         },

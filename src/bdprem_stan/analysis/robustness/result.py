@@ -76,7 +76,7 @@ class Robustness:
             opening = "The conclusion depends on the model"
         elif sides.iloc[0] != side[OWN]:
             opening = "The conclusion changes"
-        elif table.loc[OWN, "equal"] or _agree(table.loc[OWN], equals):
+        elif table.loc[OWN, "equal"] or _agree(table["median"][OWN], equals):
             opening = "The conclusion holds"
         else:
             opening = "The effect's size changes"
@@ -109,7 +109,7 @@ class Robustness:
             yield "Every model that predicts well fails a check, so none describes the data fully."
         for name in table.index[table["elpd_difference"].isna()]:
             yield f"“{name}” cannot use the records, so its score cannot be compared."
-        if flagged := list(table.index[table["flagged_subjects"].fillna(0) > 0]):
+        if flagged := list(table.index[table["equal"] & (table["flagged_subjects"].fillna(0) > 0)]):
             whose = (
                 joined(f"“{name}”" for name in flagged) if len(flagged) < 3 else "several models"
             )
@@ -153,13 +153,13 @@ class Robustness:
         return as_html("Other models", self.sentence, self._shown_table(), [*self.notes, best])
 
 
-def _agree(own: pd.Series, equals: pd.DataFrame) -> bool:
+def _agree(own: float, equals: pd.DataFrame) -> bool:
     """Whether the user's estimate lies within the interval of each of the equals."""
-    return bool(((equals["lower"] <= own["median"]) & (own["median"] <= equals["upper"])).all())
+    return bool(((equals["lower"] <= own) & (own <= equals["upper"])).all())
 
 
 def _shown(value: float) -> str:
-    return f"{value:.2f}" if 0.1 <= abs(value) < 1000 else f"{value:.2g}"
+    return f"{value:.2f}" if 0.1 <= abs(value) < 1000 else f"{value:#.2g}"
 
 
 def assemble(

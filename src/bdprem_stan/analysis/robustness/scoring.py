@@ -19,7 +19,7 @@ from ..evidence.same_rows import same_rows
 from ..evidence.units import Units
 from .candidates import Candidate
 
-_LOO_DRAWS, _REPLICATES = 1000, 200
+_LOO_DRAWS, _REPLICATES = 500, 200
 _WARNED = {
     notices.SHIFTED: "effect",
     notices.NARROW: "interval",
