@@ -44,7 +44,8 @@ def reporting_curve(fit: Fit, *, ax: Axes | None = None) -> Axes:
     nearly_all = np.quantile(low, _FEW_BEYOND, method="higher") if low.size else 0
     top = 1.05 * max(largest, curve[0.975].max(), nearly_all)
 
-    ax, marks = style.one_axes(ax, (5.2, 4.8)), {}
+    ax = style.one_axes(ax, (5.2, 4.8))
+    marks: dict[str, Any] = {}
     (marks["Mean report"],) = ax.plot(curve.index, curve["mean"], color=style.COLOURS[0], zorder=4)
     for share, ends, alpha in ((50, (0.25, 0.75), 0.9), (95, (0.025, 0.975), 0.35)):
         shade: Any = {"color": style.FILL, "alpha": alpha, "linewidth": 0, "zorder": 0.5}

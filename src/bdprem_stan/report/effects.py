@@ -64,7 +64,7 @@ def _part(
     constant = all(list(table.index) == ["Intercept"] for table in tables.values())
     levels = {name: ["Intercept"] if constant else level_terms(fits[name], part) for name in tables}
     with np.errstate(divide="ignore"):
-        ends = {name: np.log(table.loc[levels[name]]) for name, table in tables.items()}
+        ends = {name: table.loc[levels[name]].apply(np.log) for name, table in tables.items()}
     carried = {name: cells(each.apply(regression.link.inverse), 1) for name, each in ends.items()}
     tables = {name: table.drop(levels[name]) for name, table in tables.items()}
     if regression == MEAN:
