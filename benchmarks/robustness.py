@@ -27,7 +27,8 @@ def speed(args):
     bd.loo(fit, progress=False)  # untimed, as is glmmTMB's first fit
     start, cpu = time.perf_counter(), time.process_time()
     result = bd.robustness(fit, "x1", cores=args.cores, progress=False)
-    taken, cpu, unit = time.perf_counter() - start, time.process_time() - cpu, glmmtmb(rows)
+    taken, cpu = time.perf_counter() - start, time.process_time() - cpu
+    unit = glmmtmb(rows)
     print(f"{result}\nIt took {taken:.1f} s ({cpu:.1f} of CPU time), and glmmTMB {unit:.2f} s.")
     target("HELP, over glmmTMB's beta-binomial", taken / unit, most=20)
 

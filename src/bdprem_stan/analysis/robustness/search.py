@@ -78,8 +78,8 @@ def robustness(
         >>> first = epil[epil["period"] == 1]
         >>> few = bd.fit_prem(first, "y ~ trt + lbase", dispersion="~ 1", draws="auto", seed=1)
         >>> result = bd.robustness(few, "trt")
-        >>> result.sentence
-        'The conclusion holds: the 3 models that predict about equally well put the ratio ...'
+        >>> sorted(result.table.index)
+        ['as fitted', 'misreporting', 'spread by trt']
     """
     require_fit(fit)
     require_choice("quantity", quantity, ["mean", "reported_mean"])  # no other is in every model
