@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bdprem_stan.BdpremWarning")
 COUNTS = [[0, 0, 0, 0], [0, 25, 0, 1], [30, 41, 28, 35]]
 
 
-@pytest.mark.parametrize("random_rate", [False, True])
+@pytest.mark.parametrize("random_rate", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_effects_follow_their_conditional_distribution(random_rate):
     data = pd.DataFrame({"id": np.repeat([0, 1, 2], 4), "y": np.ravel(COUNTS)})
     model = bd.Model(data, "y ~ 1 + (1 | id)", reporting="~ 1" + " + (1 | id)" * random_rate)
@@ -83,5 +83,4 @@ def test_the_mode_scores_and_curvature_of_a_weighted_poisson_regression():
     gradient = weights @ scores - of_prior @ mode.centre
     assert gradient @ np.linalg.solve(curvature, gradient) < 0.01
     np.testing.assert_allclose((mode.scores() - scores) / scores.std(axis=0), 0, atol=1e-3)
-    np.testing.assert_allclose(mode.curvatures()[0], curvature, rtol=0.01)
-    np.testing.assert_allclose(mode.curvatures()[1], of_prior, atol=1e-4)
+    np.testing.assert_allclose(np.linalg.inv(mode.root @ mode.root.T), curvature, rtol=0.01)

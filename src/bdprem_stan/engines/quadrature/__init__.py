@@ -42,11 +42,13 @@ def obstacle(model: Model) -> str | None:
 def suits(model: Model, settings: Mapping[str, Any] | None = None) -> bool:
     """Whether to prefer this engine where nobody has named one.
 
-    Three effects need so many nodes that Stan is as quick, and some settings ask for Stan.
+    Three effects need so many nodes that Stan is quicker, as do two where each row is costly. And
+    some settings ask for Stan.
     """
     asked = settings or {}
     for_stan = model.z_max is not None or any(asked.get(name) is not None for name in _STAN_TUNING)
-    return not (for_stan or obstacle(model)) and _effects(model) < MOST_EFFECTS
+    is_cheap = model.composition.has_closed_forms and model.design.record is None
+    return not (for_stan or obstacle(model)) and _effects(model) <= (2 if is_cheap else 1)
 
 
 def _effects(model: Model) -> int:

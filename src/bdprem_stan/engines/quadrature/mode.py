@@ -100,12 +100,6 @@ class Mode:
         """The gradient of each subject's log likelihood, with no weight: (subject, coordinate)."""
         return np.linalg.solve(self.root.T, self.density.slopes(self.centre, self.root)[0]).T
 
-    def curvatures(self) -> tuple[np.ndarray, np.ndarray]:
-        """Minus the Hessian of the log density, and the prior's part of that."""
-        back = np.linalg.inv(self.root)
-        prior = derivatives(self.density.log_prior, self.centre, self.root)[1]
-        return back.T @ back, back.T @ prior @ back
-
 
 def find_mode(model: Model, weights: np.ndarray | None = None, cores: int = 1) -> Mode:
     """Climb by the subjects' own gradients, and end by Newton's method on an exact density."""
