@@ -187,7 +187,7 @@ def test_missed_heaps_come_first_and_are_told_once(write):
     box = write(fit).sections["Read this first"]
     assert re.match(r"Read this first\s+The reports heap on multiples of 5", box)
     assert box.count("heaping=[") == 1
-    assert re.search("predictive check failed.*multiples of five", box)
+    assert "multiples of five" not in box
 
 
 def test_a_row_with_no_report_is_not_a_report_of_zero(page):

@@ -260,6 +260,7 @@ def test_without_an_intercept_levels_are_not_called_ratios(terms, levels, tmp_pa
     fit = made_fit(data, f"y ~ {terms}", reporting=f"~ {terms}", family="negbin", draws=50)
     page, names = written(fit, tmp_path), fit.model.design.alpha_terms
     assert "The intercept" not in page.text
+    assert "Ratios of means:" not in page.text  # the main findings have them all
     for what, block in (("means", fit.posterior["alpha"]), ("rates", fit.posterior["psi"])):
         logs = dict(zip(names, np.concatenate(block).T, strict=True))
         caption = f"Ratios of {what}"
@@ -270,6 +271,14 @@ def test_without_an_intercept_levels_are_not_called_ratios(terms, levels, tmp_pa
             cell = page.table(f"Levels of the {what}")[term]
             assert_shows(cell, np.exp(np.quantile(logs[term], MIDDLE)))
     assert ("Levels of" in page.text) == bool(levels)
+
+
+def test_the_arms_ratios_are_given_once_where_a_typical_subjects_are_the_same(tmp_path):
+    fit = made_fit(DATA, "y ~ arm * wave + (1 | id)", family="prem", draws=50)
+    page = written(fit, tmp_path)
+    assert len(page.table("The mean count against")) == 6
+    assert "Ratios to the mean" not in page.text
+    assert "under “Main findings”" in page.sections["Means over time"]
 
 
 def test_what_moves_with_the_time_is_named_with_the_way_to_hold_it(tmp_path):

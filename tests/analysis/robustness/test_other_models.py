@@ -180,7 +180,7 @@ def test_surveys_and_imputed_copies_keep_their_design_and_their_copies(monkeypat
     own = found.table.loc["as fitted"]
     assert own["elpd_difference"].tolist() == pytest.approx([np.mean(gaps)] * 2, rel=0.02)
     low, high = np.quantile(data["age"], [0.25, 0.75], method="nearest")
-    assert found.comparisons[1] == f"age = {high} against {low} at sex = male"
+    assert found.comparisons[1] == f"age = {high} against {low} (sex = male)"
 
 
 def stepped(model, name):

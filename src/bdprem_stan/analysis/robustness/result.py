@@ -208,5 +208,5 @@ def _records(effect: pd.DataFrame) -> list[tuple[dict[str, object], object]]:
 def _comparison(record: tuple[dict[str, object], object], column: str) -> str:
     place, reference = record
     others = [f"{name} = {label(value)}" for name, value in place.items() if name != column]
-    where = f" at {joined(others)}" if others else ""
+    where = f" ({joined(others)})" if others else ""
     return f"{column} = {label(place[column])} against {label(reference)}{where}"
