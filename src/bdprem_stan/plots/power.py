@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
+from scipy.special import ndtr
 
-from ..analysis.planning.power import WANTED
+from ..analysis.planning.power import WANTED, probits
 from ..errors import BdpremError
 from . import style
 
@@ -38,7 +39,9 @@ def power(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for k, (_, curve) in enumerate(curves):
         look, y, reach = style.series(k), curve["power"], 2 * curve["se"]
         bars = [np.minimum(reach, y), np.minimum(reach, 1 - y)]
-        marks.append(ax.errorbar(curve["subjects"], y, bars, capsize=2, markersize=5, **look))
+        points = ax.errorbar(curve["subjects"], y, bars, capsize=2, **look | {"linestyle": "none"})
+        (line,) = ax.plot(*_between(curve.dropna(subset="power")), **look | {"marker": "none"})
+        marks.append((points[0], line))
         words = [f"{name} {curve[name].iloc[0]:g}" for name in varied]
         if np.isfinite(needed := curve["needed"].iloc[0]):
             ax.plot([needed, needed], [0, WANTED], ":", color=look["color"], linewidth=1)
@@ -50,3 +53,12 @@ def power(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if any(labels):
         style.legend(ax, marks, labels, loc="best", frameon=True)
     return ax
+
+
+def _between(curve: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The line through the points, by the rule that gives the size `needed`."""
+    roots = np.sqrt(curve["subjects"].to_numpy())
+    if not roots.size:
+        return roots, roots
+    steps = np.union1d(np.linspace(roots[0], roots[-1], 100), roots)
+    return steps**2, ndtr(np.interp(steps, roots, probits(curve)))

@@ -134,7 +134,9 @@ def test_the_size_for_80_percent_is_the_formulas_and_has_its_spread():
     again = [table(rng.binomial(1000, powers) / 1000)["needed"].iloc[0] for _ in range(100)]
     assert exact["needed_se"].iloc[0] == pytest.approx(np.std(again), rel=0.25)
     assert table([0.1, 0.3, 0.7])["needed"].isna().all()
-    legend = bd.plots.power(exact, ax=Figure().subplots()).get_legend()
+    legend = (ax := bd.plots.power(exact, ax=Figure().subplots())).get_legend()
+    line = max((each.get_xydata() for each in ax.lines), key=len)
+    assert np.interp(exact["needed"].iloc[0], *line.T) == pytest.approx(0.8, abs=0.003)
     assert legend.get_texts()[0].get_text() == f"80% at {exact['needed'].iloc[0]:.0f}"
 
 

@@ -113,14 +113,19 @@ def as_text(table: pd.DataFrame) -> str:
     return table.to_string(formatters=forms, float_format="{:.3f}".format, na_rep="-")
 
 
+def probits(table: pd.DataFrame) -> np.ndarray:
+    """Those of the powers, where all or none is taken as half a replicate short of that."""
+    least = 0.5 / table["replicates"].to_numpy()
+    return np.asarray(ndtri(table["power"].to_numpy().clip(least, 1 - least)))
+
+
 def _needed(curve: pd.DataFrame) -> tuple[float, float]:
     """Where the power last rises through 80%. Its probit is near a line in the root of the size."""
     short = np.flatnonzero(curve["power"] < WANTED)
     if not short.size or short[-1] == len(curve) - 1:
         return np.nan, np.nan
     ends = curve.iloc[short[-1] : short[-1] + 2]
-    least = 0.5 / ends["replicates"].to_numpy()
-    z = ndtri(ends["power"].to_numpy().clip(least, 1 - least))
+    z = probits(ends)
     roots, errors = np.sqrt(ends.index.to_numpy()), ends["se"].to_numpy() * np.exp(z**2 / 2)
     if not z[0] < ndtri(WANTED) <= z[1]:  # with too few replicates to show 80%
         return np.nan, np.nan
