@@ -14,6 +14,9 @@ from ..analysis.planning.power import WANTED, probits
 from ..errors import BdpremError
 from . import style
 
+_NO_LINE: dict[str, Any] = {"linestyle": "none"}
+_NO_MARKER: dict[str, Any] = {"marker": "none"}
+
 
 def power(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Power against the number of subjects, with bars of two Monte Carlo errors.
@@ -39,8 +42,8 @@ def power(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for k, (_, curve) in enumerate(curves):
         look, y, reach = style.series(k), curve["power"], 2 * curve["se"]
         bars = [np.minimum(reach, y), np.minimum(reach, 1 - y)]
-        points = ax.errorbar(curve["subjects"], y, bars, capsize=2, **look | {"linestyle": "none"})
-        (line,) = ax.plot(*_between(curve.dropna(subset="power")), **look | {"marker": "none"})
+        points = ax.errorbar(curve["subjects"], y, bars, capsize=2, **look | _NO_LINE)
+        (line,) = ax.plot(*_between(curve.dropna(subset="power")), **look | _NO_MARKER)
         marks.append((points[0], line))
         words = [f"{name} {curve[name].iloc[0]:g}" for name in varied]
         if np.isfinite(needed := curve["needed"].iloc[0]):
