@@ -62,7 +62,7 @@ def test_a_browser_shows_the_page_without_an_error_or_a_request(page, tmp_path):
         tab.open(faulty)
         assert len(tab.reported("Network.requestWillBeSent")) == 2
         assert tab.reported(*problems)
-    assert (len(widths), len(rows)) == (9, 13)
+    assert (len(widths), len(rows)) == (10, 13)
     assert min(widths) > 0
     assert min(rows) > 0
 
