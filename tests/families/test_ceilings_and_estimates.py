@@ -130,6 +130,18 @@ def test_a_few_nodes_give_the_sum_over_large_counts():
         assert found[expected > -60] == pytest.approx(expected[expected > -60], abs=1e-8)
 
 
+@pytest.mark.parametrize("sigma", [0.05, 0.25, 1.2])
+@pytest.mark.parametrize(("mean", "dispersion"), [(2, 0.1), (50, 0.7)])
+def test_many_estimates_that_differ_only_in_bias_have_the_sum(mean, dispersion, sigma):
+    family = compose("bdprem", ["dispersion", "bias"], recall="estimate")
+    low = np.r_[np.arange(60), 100, 333, 1000, 0, 10, 10]
+    reports = Reports(low, np.r_[low[:-3], np.inf, 19, np.inf])
+    at = quantities(family) | {"mean": mean, "dispersion": dispersion, "reporting": sigma}
+    logs = predictors(family, at) | {"bias": np.linspace(-2, 2, 30)[:, None]}
+    expected, found = (route.likelihood(reports)(logs) for route in (Summed(family), family.route))
+    assert found[expected > -60] == pytest.approx(expected[expected > -60], abs=1e-6)
+
+
 @pytest.mark.parametrize("dispersed", [False, True])
 def test_as_the_ceiling_grows_the_model_tends_to_the_unbounded_one(dispersed):
     parts, y = ["dispersion"] if dispersed else [], np.array([0, 2, 9])

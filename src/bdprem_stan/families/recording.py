@@ -43,8 +43,7 @@ class Recording:
     @property
     def stan_functions(self) -> list[str]:
         """The files of the functions that it adds to a tuned program."""
-        heaping = ["recording/heaping_weights.stan"] if self.multiples else []
-        return [*heaping, "recording/open_bands.stan"] if self.allows_bands else heaping
+        return ["recording/heaping_weights.stan"] if self.multiples else []
 
     @property
     def stan_data(self) -> list[str]:

@@ -18,8 +18,10 @@ from ..counts.poisson import Poisson
 from ..parts import Values
 from ..population import Covariance, Population
 from ..recall.birth_death import BirthDeath
+from ..recall.estimate import Estimate
 from ..recall.sometimes_exact import SometimesExact
 from ..summed import Summed
+from .estimates import EstimateLikelihood
 from .listed import PRODUCTS, is_exact_for
 from .mixture import MixtureLikelihood
 from .stan_likelihood import ClosedInStan
@@ -31,7 +33,16 @@ def route(parts: Composition) -> Summed:
     """The quickest route that is exact for a composition."""
     if is_exact_for(parts):
         return ClosedForms(parts)
+    if type(parts.recall) is Estimate and not parts.recall.has_ceiling:
+        return _Estimates(parts)
     return _Mixture(parts) if type(parts.recall) is SometimesExact else Summed(parts)
+
+
+class _Estimates(Summed):
+    def likelihood(self, reports: Reports) -> Likelihood:
+        if reports.multiples:
+            return super().likelihood(reports)
+        return EstimateLikelihood(self.parts, reports)
 
 
 class _Mixture(Summed):

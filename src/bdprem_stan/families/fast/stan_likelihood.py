@@ -78,7 +78,7 @@ class ClosedInStan(StanLikelihood):
             functions += ["runs", "recurrence"]
             data += ["recurrence"]
         if recording.allows_bands:
-            functions += ["open_tails"]
+            functions += ["open_bands", "open_tails"]
             data += ["open_tails"]
         if recording.recorded:
             functions += ["products", "nb2"] if self.dispersion else ["poisson"]

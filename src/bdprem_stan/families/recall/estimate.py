@@ -49,36 +49,36 @@ class Estimate(Recall):
         )
 
     def log_pmf(self, r: np.ndarray, z: np.ndarray, at: Values) -> np.ndarray:
-        centre, sigma = self._centre(z, at), at["reporting"]
+        centre, sigma = self.centre(z, at), at["reporting"]
         low, high = ((self._g(r + half, at) - centre) / sigma for half in (-0.5, 0.5))
         # The interval is turned about to lie in the lower tail, where no difference cancels.
         low, high = np.minimum(low, -high), np.minimum(high, -low)
-        p = sum(share * (ndtr(high / sd) - ndtr(low / sd)) for share, sd in self._errors(at))
+        p = sum(share * (ndtr(high / sd) - ndtr(low / sd)) for share, sd in self.errors(at))
         with np.errstate(divide="ignore", invalid="ignore"):
             out = np.log(p)
             if np.any(far := (p == 0) & (low < high)):  # only the wild answers reach so far
                 ends = log_ndtr(high / _WILDER), log_ndtr(low / _WILDER)
                 wild = (
-                    np.log(self._errors(at)[1][0]) + ends[0] + np.log(-np.expm1(ends[1] - ends[0]))
+                    np.log(self.errors(at)[1][0]) + ends[0] + np.log(-np.expm1(ends[1] - ends[0]))
                 )
                 out = np.where(far, wild, out)
         return np.asarray(out)
 
     def sample(self, z: np.ndarray, at: Values, rng: np.random.Generator) -> np.ndarray:
-        sd = np.where(rng.random(z.shape) < self._errors(at)[1][0], _WILDER, 1) * at["reporting"]
-        g = self._centre(z, at) + sd * rng.standard_normal(z.shape)
+        sd = np.where(rng.random(z.shape) < self.errors(at)[1][0], _WILDER, 1) * at["reporting"]
+        g = self.centre(z, at) + sd * rng.standard_normal(z.shape)
         if self.has_ceiling:
             return np.minimum((at["out_of"] + 1) * expit(g), at["out_of"]).astype(np.int64)
         return np.exp(np.minimum(g, 36)).astype(np.int64)
 
     def moments(self, z: np.ndarray, at: Values) -> tuple[np.ndarray, np.ndarray]:
         centre, last = (
-            self._centre(z, at),
+            self.centre(z, at),
             int(np.max(at["out_of"]) if self.has_ceiling else _COUNTED),
         )
         mean: Any = 0.0
         square: Any = 0.0
-        for share, sd in self._errors(at):
+        for share, sd in self.errors(at):
             for first, second in self._steps(centre, sd * at["reporting"], last, at):
                 mean, square = mean + share * first, square + share * second
         return mean, np.maximum(square - mean**2, 0)
@@ -106,11 +106,12 @@ class Estimate(Recall):
             g = np.log(x + 0.5)
             return g - np.log(np.maximum(at["out_of"] - x + 0.5, 0)) if self.has_ceiling else g
 
-    def _centre(self, z: np.ndarray, at: Values) -> np.ndarray:
+    def centre(self, z: np.ndarray, at: Values) -> np.ndarray:
+        """Where g(R*) lies, for a true count."""
         g = self._g(np.minimum(z, at["out_of"]) if self.has_ceiling else z, at)
         return np.log(at["bias"]) + at["recall[slope]"] * g if self.biased else g
 
-    def _errors(self, at: Values) -> list[tuple[np.ndarray, float]]:
+    def errors(self, at: Values) -> list[tuple[np.ndarray, float]]:
         """The share and the SD of each kind of answer."""
         odds = at["recall[wild]"]
         return [(1 / (1 + odds), 1.0), (odds / (1 + odds), _WILDER)]

@@ -16,6 +16,7 @@ from .terms import Terms
 
 _CELLS_AT_ONCE = 2**20
 _LITTLE = 1e-6  # below this, one minus a probability has lost too many digits
+_CANCELLED = 1e-14  # at most this much
 
 
 def flatten(
@@ -114,10 +115,13 @@ class GivenZ:
         return recall.log_pmf(r[one], z[one], {part: at[part][one] for part in recall.reads})[same]
 
     def _log_at_least(self, which: np.ndarray, low: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """log P(Y >= low | z). Where that is little, it lies near low, and is summed there."""
-        left = -np.expm1(self._log_band(which, 0 * low, low - 1, z))
-        out, unsure = np.log(np.maximum(left, _LITTLE)), (left < _LITTLE).any(axis=1)
+        """log P(Y >= low | z), as what the smaller reports leave.
+
+        Where that is little it has lost digits, and the sum of the reports near low may be better.
+        Both can only fall short.
+        """
+        left = -np.expm1(self._log_band(which, 0 * low, low - 1, z)) - _CANCELLED
+        out, unsure = np.log(np.maximum(left, 0)), (left < _LITTLE).any(axis=1)
         top = 3 * low + 2 * max(self.parts.recording.multiples, default=0)
-        near = self._log_band(which[unsure], low, top, z[unsure])
-        out[unsure] = np.where(left[unsure] < _LITTLE, near, out[unsure])
+        out[unsure] = np.maximum(out[unsure], self._log_band(which[unsure], low, top, z[unsure]))
         return out

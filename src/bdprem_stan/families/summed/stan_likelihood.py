@@ -32,6 +32,7 @@ class Truncated(StanLikelihood):
         functions += table.files if table else []
         functions += [self.ratios.file] if self.ratios and self.ratios.file else []
         functions += [*recording.stan_functions, "summed/log_run_sums.stan"]
+        functions += ["summed/open_bands.stan"] if recording.allows_bands else []
         data = [*recording.stan_data, "summed/data.stan", "summed/log_sums_data.stan"]
         data += ["summed/polynomials_data.stan"] if self.ratios else []
         context = {"ratios": self.ratios, "table": table}
