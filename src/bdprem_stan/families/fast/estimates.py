@@ -22,8 +22,8 @@ from ..summed.likelihood import SummedLikelihood
 from ..summed.nodes import Nodes
 
 _WORTHWHILE = 200  # reports for each grid
-_STEP, _DEGREE = 0.25, 7  # the step is in units of sigma
-_ROUGH = 1e-5  # an eighth difference below this keeps a log probability right to about 1e-7
+_STEP, _DEGREE = 0.2, 7  # the step is in units of sigma
+_ROUGH = 3e-4  # an eighth difference below this keeps a log probability right to about 1e-7
 
 
 class EstimateLikelihood(SummedLikelihood):
