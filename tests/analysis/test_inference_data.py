@@ -126,6 +126,6 @@ def test_memory_is_estimated_before_any_work(made, monkeypatch):
         v.nbytes for g in ("log_likelihood", "posterior_predictive") for v in data[g].values()
     )
     monkeypatch.setattr(inference_data, "available_memory", lambda: held)
-    monkeypatch.delattr(inference_data, "IntegratedLikelihood")
+    monkeypatch.delattr(inference_data, "_log_likelihood")
     with pytest.raises(BdpremError, match=r"200 draws .* GB .* draws=100"):
         to_arviz(fit, draws=200)

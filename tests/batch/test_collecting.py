@@ -97,7 +97,7 @@ def test_an_absent_damaged_or_newer_manifest_is_told_apart(tmp_path):
     with pytest.raises(BdpremError, match="holds no batch"):
         batch.status(tmp_path)
     text = (STORED / "manifest.json").read_text()
-    newer = json.dumps(json.loads(text) | {"version": 3})
+    newer = json.dumps(json.loads(text) | {"version": 4})
     for content, message in [(text[:99], "damaged"), ("{}", "not a batch's"), (newer, "newer")]:
         (tmp_path / "manifest.json").write_text(content)
         with pytest.raises(BdpremError, match=message):

@@ -93,7 +93,10 @@ def test_a_run_that_diverges_is_repeated_with_care(small, monkeypatch):
 
 @quietly
 def test_a_refit_stops_by_the_same_rule_unless_told_otherwise(fit):
-    assert refit_without(fit, 3).provenance["settings"] == fit.provenance["settings"]
+    before, after = (each.provenance["settings"] for each in (fit, refit_without(fit, 3)))
+    assert all(after[name] == before[name] for name in ("draws", "ess", "max_draws", "chains"))
+    assert refit_without(fit, 3, engine="stanli").provenance["settings"] == before
+    assert refit_without(fit, 3, adapt_delta=0.9).provenance["engine"] == "stanli"
     assert refit_without(fit, 3, draws=20).posterior.shape == (4, 20)
 
 

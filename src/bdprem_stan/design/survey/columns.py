@@ -42,8 +42,8 @@ class Survey:
         >>> print(model.describe())
         Mean: ...
         Survey: equal weights, and 59 PSUs (each subject)
-        Domain: age > 25, which leaves out 88 rows
-        Degrees of freedom: 36
+        Domain: age > 25, which leaves out 92 rows
+        Degrees of freedom: 35
         ...
     """
 
