@@ -1,3 +1,11 @@
+/** A part's quantity in these cells, which is 0 if the model lacks the part. */
+vector or_zero(vector log_values, array[] int cells) {
+  if (rows(log_values) == 0) {
+    return rep_vector(0, size(cells));
+  }
+  return exp(log_values)[cells];
+}
+
 /**
  * Turns the result of log_sums into the argument of with_open_bands, by adding the far tails.
  *
@@ -18,11 +26,10 @@ vector with_tails(vector log_sum, vector log_mean, vector log_o, vector log_phi,
   if (A == 0) {
     return log_sum;
   }
-  vector[A] none = rep_vector(0, A);
   vector[A] mean_r = exp(log_mean[row]);
-  vector[A] o = rows(log_o) > 0 ? exp(log_o)[cell[row]] : none;
-  vector[A] phi = rows(log_phi) > 0 ? exp(log_phi)[cell[row]] : none;
-  vector[A] nu = rows(log_nu) > 0 ? exp(log_nu)[cell[row]] : none;
+  vector[A] o = or_zero(log_o, cell[row]);
+  vector[A] phi = or_zero(log_phi, cell[row]);
+  vector[A] nu = or_zero(log_nu, cell[row]);
   vector[A] log_w = tail(log_sum, A);
   vector[A] u = exp(segment(log_sum, S + 1, A) - log_w);
   vector[A] theta = mean_r ./ (1 + o);
@@ -30,7 +37,7 @@ vector with_tails(vector log_sum, vector log_mean, vector log_o, vector log_phi,
   vector[A] again = theta .* o .* u;
   vector[A] scale = inv_sqrt(square(n - mean_r - nu) + 0.01);
   vector[A] fall = 1 - n .* scale;
-  vector[A] integral = none;
+  vector[A] integral = rep_vector(0, A);
   for (k in 1:rows(node)) {
     vector[A] t = exp(-node[k] * scale);
     vector[A] d = 1 - t;
