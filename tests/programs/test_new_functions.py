@@ -55,3 +55,24 @@ def test_a_report_of_a_record_has_the_reference_probability_and_numpys_slopes(op
         up, down = (rows.predictors(rows.unflatten(at | {name: x + h})) for h in (1e-5, -1e-5))
         slope = (model.likelihood(up) - model.likelihood(down)).item() / 2e-5
         assert gradient[name] + x == pytest.approx(slope, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("family", ["prem", "bdprem"])
+@pytest.mark.parametrize("options", [{"out_of": 365}, {"recall": "estimate"}])
+def test_a_vanishing_dispersion_gives_the_model_without_one(family, options):
+    options = options if family == "bdprem" else {"out_of": 365}
+    data, at = (
+        pd.DataFrame({"y": [0, 12, 50]}),
+        {"alpha[Intercept]": 2.0 - 4 * ("out_of" in options)},
+    )
+    at |= {"psi[Intercept]": 0.0} if family == "bdprem" else {}
+    at |= {"recall[wild]": -1.0} if "recall" in options else {}
+
+    def likelihood(at, **more):
+        model = Model(data, "y ~ 1", family=family, prior=standard_normals(at), **options, **more)
+        return LogDensity(model)(at)[0] + sum(x**2 + np.log(2 * np.pi) for x in at.values()) / 2
+
+    expected = likelihood(at)
+    for log_phi in (-20.0, -45.0):
+        found = likelihood(at | {"dispersion[Intercept]": log_phi}, dispersion="~ 1")
+        assert found == pytest.approx(expected, abs=1e-3)

@@ -27,7 +27,7 @@ class BetaBinomial(Count):
     assumptions = ("true counts are beta-binomial about their mean",)
     stan_function, stan_files = "beta_binomial_count", ("parts/beta_binomial.stan",)
     ratios = Ratios(
-        log_pmf="log_beta_binomial(z, out_of, share ./ phi, (1 - share) ./ phi)",
+        log_pmf="log_beta_binomial(z, out_of, share, phi)",
         step="1 - share + out_of .* phi",
         ratio="(share + (z - 1) * phi) ./ (step - z * phi) .* ((out_of + (1 - z)) / z)",
         file="summed/beta_binomial.stan",
