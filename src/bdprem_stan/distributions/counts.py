@@ -24,9 +24,9 @@ def log_negative_binomial(z: np.ndarray, mean: np.ndarray, dispersion: np.ndarra
     return log_zero + xlogy(z, mean / (1 + odds)) + log_rising(z, shape) - gammaln(z + 1)
 
 
-def log_ways(n: Any, z: Any) -> np.ndarray:
-    """log C(n, z), which is minus infinity above n."""
-    return gammaln(n + 1) - gammaln(z + 1) - gammaln(np.maximum(n - z + 1, 0))
+def log_choose(n: Any, z: Any) -> np.ndarray:
+    """log C(n, z), which is minus infinity for a whole z above n."""
+    return gammaln(n + 1) - gammaln(z + 1) - gammaln(n - z + 1)
 
 
 def draw_poisson(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:

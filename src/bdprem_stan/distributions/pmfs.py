@@ -9,7 +9,7 @@ from ..errors import BdpremError
 from .arguments import checked_law, counts
 from .birth_death import mixture, survivors
 from .birth_death.law import BirthDeathLaw
-from .counts import log_poisson
+from .counts import log_choose, log_poisson
 
 
 def bd_logpmf(
@@ -59,7 +59,7 @@ def _log_mixture(y: np.ndarray, z: np.ndarray, log_rate: np.ndarray) -> np.ndarr
     spread = (2 / mode + 1 / (y - mode + 1) + 1 / (z - mode + 1)) ** -0.5
 
     def log_term(j: np.ndarray, i: np.ndarray) -> np.ndarray:
-        ways = survivors.log_choose(z[i], j) + survivors.log_choose(y[i] - 1, j - 1)
+        ways = log_choose(z[i], j) + log_choose(y[i] - 1, j - 1)
         return ways - 2 * j * log_rate[i]
 
     return survivors.window_sum(log_term, mode, spread, last)[0]

@@ -11,7 +11,7 @@ from scipy.special import gammaln
 
 from ..design import Design
 from ..design.rows import SUBJECT, Block, Rows
-from ..distributions.birth_death.survivors import log_choose
+from ..distributions.counts import log_choose
 from ..families.composition import StanLikelihood
 from ..families.distinct import DistinctRows, distinct
 from ..prior.cases import MeanCases, ReportingCases

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .survivors import log_choose
+from ..counts import log_choose
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit, gammaln
 
+from ..counts import log_choose
+
 _TERMS_AT_ONCE = 2_000_000
-
-
-def log_choose(n: np.ndarray, k: np.ndarray) -> np.ndarray:
-    """log C(n, k)."""
-    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
 def log_x(log_mean: np.ndarray, log_rate: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from ...distributions.counts import log_rising, log_ways
+from ...distributions.counts import log_choose, log_rising
 from ...regressions import SHARE, SHARE_DISPERSION
 from ..parts import Count, Ratios, Values
 
@@ -37,7 +37,7 @@ class BetaBinomial(Count):
         n, size = at["out_of"], 1 / np.maximum(at["dispersion"], _TINY)
         p, q = np.maximum(at["mean"], _TINY), np.maximum(1 - at["mean"], _TINY)
         rest = np.maximum(n - z, 0)
-        binomial = log_ways(n, z) + xlogy(z, p) + xlogy(rest, q)
+        binomial = log_choose(n, z) + xlogy(z, p) + xlogy(rest, q)
         return binomial + log_rising(z, p * size) + log_rising(rest, q * size) - log_rising(n, size)
 
     def log_table(self, top: int, at: Values) -> np.ndarray:

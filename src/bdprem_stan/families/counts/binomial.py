@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...distributions.counts import log_ways
+from ...distributions.counts import log_choose
 from ...regressions import SHARE
 from ..parts import Count, Ratios, Values
 
@@ -32,7 +32,7 @@ class Binomial(Count):
 
     def log_pmf(self, z: np.ndarray, at: Values) -> np.ndarray:
         n, p, q = at["out_of"], np.maximum(at["mean"], _TINY), np.maximum(1 - at["mean"], _TINY)
-        return log_ways(n, z) + z * np.log(p / q) + n * np.log(q)
+        return log_choose(n, z) + z * np.log(p / q) + n * np.log(q)
 
     def sample(self, at: Values, rng: np.random.Generator) -> np.ndarray:
         return rng.binomial(at["out_of"].astype(np.int64), at["mean"])

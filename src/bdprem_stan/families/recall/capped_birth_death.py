@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from ...distributions.counts import log_ways
+from ...distributions.counts import log_choose
 from ...regressions import BIAS, CAPPED_BIAS
 from ..distinct import kinds
 from ..parts import Values
@@ -77,7 +77,7 @@ class CappedBirthDeath(BirthDeath):
             o, q = law.odds()
             lost = np.maximum(z[:, None] - j, 0)
             remembered = np.exp(
-                log_ways(z[:, None], j) + lost * np.log(q) - z[:, None] * np.log1p(q)
+                log_choose(z[:, None], j) + lost * np.log(q) - z[:, None] * np.log1p(q)
             )
             kappa = 0 * o if law.false_reports is None else law.false_reports / o
             yield some, remembered, _given_survivors(j[:, None], r, own["out_of"], kappa, o)
